@@ -1,0 +1,38 @@
+import type { ContainerInfo } from '../contract/manifest.ts';
+import type { RecordingSpec } from '../contract/spec/session.ts';
+import type { Warning } from '../contract/summary.ts';
+
+export interface ContainerRef extends Required<ContainerInfo> {
+  podUid: string;
+  /** The runtime's id, without its `containerd://` prefix. */
+  id: string;
+}
+
+export type CaptureTarget =
+  /** A process belongs to a container when its cgroup names both the pod's uid and the container's id. */
+  | { kind: 'containers'; containers: ContainerRef[]; process?: string }
+  /** Every process of this PID namespace; `containers` only gives names to those in pods. */
+  | { kind: 'node'; containers: ContainerRef[]; process?: string }
+  | { kind: 'processes'; process: string }
+  | { kind: 'command'; argv: string[] };
+
+export interface CaptureRequest {
+  node: string;
+  target: CaptureTarget;
+  /** `configMap` probes are already replaced by their `csv`. */
+  spec: RecordingSpec;
+  /** Whether the whole node and the kernel may be probed. */
+  trusted: boolean;
+  /** Receives raw/NODE/ and symbols/. */
+  folder: string;
+  /** Names who owns the probes, the same after a restart: the node's name, or `run`. */
+  owner: string;
+}
+
+export interface CaptureControl {
+  /** Called once everything is armed. Resolves with the instant to start at, in ms since the epoch. */
+  armed(warnings: Warning[]): Promise<number>;
+  started?(epochMs: number): void;
+  /** Ends the recording early and keeps it. Before the start, the capture fails with the code `Stopped`. */
+  stop: AbortSignal;
+}

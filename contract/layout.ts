@@ -1,0 +1,22 @@
+/**
+ * Where things are. A result has the same layout in a folder, in a download and under its prefix in the bucket:
+ *
+ *   summary.json, flamegraph.svg, trace.html, ...   all nodes together; summary.json is written last
+ *   nodes/NODE/summary.json, ...                    the same for one node (in a cluster)
+ *   raw/NODE/manifest.json, *.perf.data             what the node recorded; manifest.json is written last
+ *
+ * Symbol files are shared between results: `symbols/DIGEST`, at the root of the bucket or of the folder.
+ */
+export const SUMMARY = 'summary.json';
+export const FLAME_GRAPH = 'flamegraph.svg';
+export const TIME_CHART = 'trace.html';
+export const FOLDED_STACKS = 'stacks.folded';
+export const PPROF = 'profile.pb.gz';
+export const MANIFEST = 'manifest.json';
+export const SYMBOLS = 'symbols';
+
+/** The uid, not the name: a session that is deleted and made again shares nothing with the first. */
+export const sessionPrefix = (namespace: string, uid: string): string => `sessions/${namespace}/${uid}`;
+export const rawFolder = (node: string): string => `raw/${node}`;
+export const nodeFolder = (node: string): string => `nodes/${node}`;
+export const symbolFile = (digest: string): string => `${SYMBOLS}/${digest}`;

@@ -1,0 +1,76 @@
+/** raw/NODE/manifest.json: what only the node can know about its recordings. */
+import type { ProbeManifest } from './probe-manifest.ts';
+import type { Warning } from './summary.ts';
+
+/** The SHA-256 of a symbol file's content, in hex. */
+export type Digest = string;
+
+/** A container of the target. Outside Kubernetes there is one, with no names. */
+export interface ContainerInfo {
+  namespace?: string;
+  pod?: string;
+  container?: string;
+}
+
+export interface ProcessInfo {
+  /** As the recordings have it. A process born later belongs where its parent does. */
+  pid: number;
+  name: string;
+  /** Index into `containers`. */
+  container: number;
+}
+
+export interface Recording {
+  /** The spec key that asked for it. */
+  recorder: string;
+  /** A perf.data file beside the manifest, stamped with CLOCK_MONOTONIC. */
+  file: string;
+}
+
+/** A mapped file, found from an MMAP2 record by container, path and inode. */
+export interface BinaryInfo {
+  container: number;
+  /** As mapped, without " (deleted)". The vDSO is `[vdso]`. */
+  path: string;
+  /** In decimal. It tells apart two files that had the same path. */
+  inode: string;
+  /** The file cut down to its symbol and unwind tables. */
+  symbols: Digest;
+  /** Its separate debug file, cut down likewise. */
+  debugSymbols?: Digest;
+}
+
+export interface CaptureManifest {
+  formatVersion: number;
+  node: string;
+  /** As `uname -m` and `uname -r` print them. */
+  machine: string;
+  kernel: string;
+  /** CLOCK_MONOTONIC at the start, in decimal: after 104 days of uptime it no longer fits a double. */
+  startMonotonicNs: string;
+  /** The same instant on the wall clock, with a fraction. */
+  startEpochMs: number;
+  durationNs: number;
+  containers: ContainerInfo[];
+  processes: ProcessInfo[];
+  recordings: Recording[];
+  binaries: BinaryInfo[];
+  /** The text symbols of /proc/kallsyms, in its format. */
+  kernelSymbols?: Digest;
+  /** Each JIT's /tmp/perf-PID.map. */
+  perfMaps: { pid: number; symbols: Digest }[];
+  /** The spec asked to keep copies of stack memory in the raw files after conversion. */
+  keepStackCopies: boolean;
+  probes?: ProbeManifest;
+  warnings: Warning[];
+}
+
+/** The symbol files that converting this capture needs. */
+export function symbolDigests(manifest: CaptureManifest): Digest[] {
+  const digests = [
+    manifest.kernelSymbols,
+    ...manifest.binaries.flatMap((binary) => [binary.symbols, binary.debugSymbols]),
+    ...manifest.perfMaps.map((map) => map.symbols),
+  ];
+  return [...new Set(digests.filter((digest) => digest !== undefined))];
+}

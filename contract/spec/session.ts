@@ -1,0 +1,69 @@
+import { z } from 'zod';
+import { probeSchema } from './probes.ts';
+import { described } from './rule.ts';
+import { targetSchema } from './target.ts';
+import { DURATION_PATTERN, SIZE_PATTERN, durationMs, sizeBytes } from './units.ts';
+
+export const GROUP = 'fleetprof.dev';
+export const VERSION = 'v1alpha1';
+export const API_VERSION = `${GROUP}/${VERSION}`;
+
+function duration(description: string, least: string, most: string): z.ZodString {
+  const hint = 'must be a duration with a unit, such as 30s or 1m30s';
+  return described(z.string(hint).max(32).regex(DURATION_PATTERN, hint), description, {
+    cel: `duration(self) >= duration('${least}') && duration(self) <= duration('${most}')`,
+    holds: (text) => durationMs(text) >= durationMs(least) && durationMs(text) <= durationMs(most),
+    message: `must be between ${least} and ${most}`,
+  });
+}
+
+const cpuSchema = z.strictObject({
+  enabled: described(z.boolean(), 'Set to false to take no samples.').default(true),
+  frequency: described(z.int32().min(1).max(25_000), 'Samples per second of CPU time.').default(99),
+  unwind: described(
+    z.enum(['auto', 'fp', 'dwarf']),
+    'How stacks are walked: fp follows frame pointers; dwarf copies the top of the stack and unwinds it from .eh_frame; auto copies it and uses whichever each frame allows.',
+  ).default('auto'),
+  keepStackCopies: described(
+    z.boolean(),
+    'Keep the copies of stack memory in the raw recording after conversion. They can hold secrets.',
+  ).default(false),
+});
+
+const SIZE_HINT = 'must be a size, such as 512Mi';
+
+const limitsSchema = z.strictObject({
+  maxBytesPerNode: described(
+    z.union([z.int(), z.string().max(32).regex(SIZE_PATTERN, SIZE_HINT)], SIZE_HINT),
+    'A node stops recording when its files reach this size, and keeps what it has.',
+    {
+      cel: "type(self) == int ? self >= 1048576 : !quantity(self).isLessThan(quantity('1Mi'))",
+      holds: (size) => sizeBytes(size) >= 1 << 20,
+      message: 'must be at least 1Mi',
+    },
+  ).default('512Mi'),
+  maxOverheadPercent: described(
+    z.number().min(0.1).max(100),
+    "The share of a container's time that probes may cost. Past it, the busiest probe is switched off.",
+  ).default(5),
+});
+
+/** What a node needs to record: the part of the spec that a NodeCapture repeats. */
+export const recordingShape = {
+  duration: duration('How long to record.', '100ms', '24h').default('10s'),
+  cpu: described(cpuSchema, 'CPU samples, for the flame graph. On unless enabled is false.').prefault({}),
+  probes: described(z.array(probeSchema).max(256), 'Functions whose every call is timed.').optional(),
+  limits: described(limitsSchema, 'Bounds on what the recording may cost.').prefault({}),
+};
+
+export const sessionSpecSchema = z.strictObject({
+  target: targetSchema,
+  ...recordingShape,
+  stop: described(z.boolean(), 'Set to true to end the recording early and keep what it has.').default(false),
+  ttl: duration('How long the session and its results are kept after it ends.', '1s', '87600h').default(
+    '168h',
+  ),
+});
+
+export type SessionSpec = z.output<typeof sessionSpecSchema>;
+export type RecordingSpec = Pick<SessionSpec, keyof typeof recordingShape>;

@@ -1,0 +1,95 @@
+/** summary.json: the figures of a result. Fields are only ever added. */
+
+/** Something was not recorded or is not exact. The message gives the cause and the remedy. */
+export interface Warning {
+  code: string;
+  message: string;
+  /** Set in a merged result when the warning concerns one node. */
+  node?: string;
+}
+
+/** A plain sentence about the workload, with its evidence. */
+export interface Finding {
+  code: string;
+  message: string;
+}
+
+export interface EventSummary {
+  name: string;
+  /** SAMPLE records of this event. */
+  samples: number;
+  /** The sum of the samples' periods, in `unit`. */
+  weight?: number;
+  unit?: string;
+}
+
+/** A place in the time chart. */
+export interface CallRef {
+  node: string;
+  pid: number;
+  tid: number;
+  /** Since that node's recording began. */
+  startNs: number;
+  durationNs: number;
+}
+
+/** One probed function. Times cover finished calls only, and include the probes' own cost. */
+export interface FunctionSummary {
+  name: string;
+  /** The label from the probe's row, or else the function's name without its parameters. */
+  probe: string;
+  binary: string;
+  /** Entries. */
+  calls: number;
+  /** Entries whose exit was not seen. */
+  unfinished: number;
+  /** The sum over calls, so a recursive call counts again inside its caller. */
+  totalNs: number;
+  /** `totalNs` less the time in probed callees. */
+  selfNs: number;
+  minNs: number;
+  p50Ns: number;
+  p90Ns: number;
+  p99Ns: number;
+  maxNs: number;
+  /** Calls that took from `fromNs` up to twice that. Empty buckets are left out. */
+  histogram: { fromNs: number; calls: number }[];
+  /** The longest calls, longest first. */
+  slowest: CallRef[];
+  /** The nearest probed function above, as an index into `Summary.functions`. */
+  callers: { function: number; calls: number; totalNs: number }[];
+}
+
+/** A function by its share of one event's samples. */
+export interface HotFunction {
+  name: string;
+  binary: string;
+  selfSamples: number;
+  totalSamples: number;
+}
+
+export interface NodeSummary {
+  name: string;
+  outcome: 'Succeeded' | 'Failed';
+  /** Why it failed. */
+  message?: string;
+  startEpochMs?: number;
+  durationNs?: number;
+  samples?: number;
+}
+
+export interface Summary {
+  formatVersion: number;
+  findings: Finding[];
+  warnings: Warning[];
+  /** The earliest start of any node. Absent when the input does not tell the wall clock. */
+  startEpochMs?: number;
+  durationNs: number;
+  nodes: NodeSummary[];
+  events: EventSummary[];
+  /** Records that the kernel dropped. */
+  lost: number;
+  /** Of the event that the flame graph shows. */
+  stacks?: { event: string; samples: number; truncated: number; hottest: HotFunction[] };
+  functions: FunctionSummary[];
+}

@@ -1,0 +1,78 @@
+/** The command line. Each command loads its own code, so that none pays for another's libraries. */
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Command, CommanderError, Option } from 'commander';
+import { Failure, UsageError, errnoOf, messageOf } from '../../contract/errors.ts';
+import { PACKAGE_ROOT } from '../../contract/package-root.ts';
+
+function addHostCommands(program: Command): void {
+  program
+    .command('run')
+    .description('run a ProfileSession manifest on this host')
+    .usage('SESSION.yaml --out DIR [-- COMMAND...]')
+    .argument('<SESSION.yaml>')
+    .argument('[COMMAND...]', 'with its children, the target: until it exits or the duration ends')
+    .requiredOption('-o, --out <DIR>', 'folder for the results')
+    .action(async (file: string, argv: string[], { out }: { out: string }) =>
+      (await import('./run.ts')).run(file, out, argv),
+    );
+
+  program
+    .command('convert')
+    .description('make charts from a perf.data file')
+    .argument('<PERF_DATA>')
+    .requiredOption('-o, --out <DIR>', 'folder for the results')
+    .addOption(
+      new Option('--only <what>', 'write just the SVG, folded stacks and summary').choices(['flamegraph']),
+    )
+    .action(async (file: string, options: { out: string; only?: 'flamegraph' }) =>
+      (await import('./convert.ts')).convert(file, options),
+    );
+
+  program
+    .command('serve')
+    .description('serve the results in a folder, on loopback')
+    .argument('<DIR>')
+    .option('-p, --port <PORT>', 'port to listen on; 0 takes a free one')
+    .action(async (folder: string, options: { port?: string }) =>
+      (await import('./serve.ts')).serve(folder, options),
+    );
+}
+
+/** What the chart's pods start. They take their settings from the environment. */
+function addServices(program: Command): void {
+  const services = {
+    controller: () => import('../controller/main.ts'),
+    worker: () => import('../worker/main.ts'),
+    api: () => import('../api/main.ts'),
+    collector: () => import('../../collector-image/agent/main.ts'),
+  };
+  for (const [name, load] of Object.entries(services)) {
+    program.command(name, { hidden: true }).action(async () => (await load()).main());
+  }
+}
+
+/** Returns the exit code: 0 when results were written, 1 when not, 2 for a wrong call or manifest. */
+export async function main(args: string[]): Promise<number> {
+  const { version } = JSON.parse(readFileSync(join(PACKAGE_ROOT, 'package.json'), 'utf8')) as {
+    version: string;
+  };
+  const program = new Command('fleetprof')
+    .description('Flame graphs and call-by-call time charts, for one host or a fleet.')
+    .version(version)
+    .showHelpAfterError('(add --help for usage)')
+    .exitOverride();
+  addHostCommands(program);
+  addServices(program);
+
+  try {
+    await program.parseAsync(args, { from: 'user' });
+    return 0;
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+    // Anything but a known failure or a system call's error is our bug, and its stack trace is the report.
+    if (!(error instanceof Failure) && !/^E[A-Z]+$/.test(errnoOf(error) ?? '')) throw error;
+    console.error(`fleetprof: ${messageOf(error)}`);
+    return error instanceof UsageError ? 2 : 1;
+  }
+}
