@@ -1,7 +1,6 @@
 import { z } from 'zod';
+import { MAX_CSV_BYTES } from './limits.ts';
 import { celCountOf, countOf, described } from './rule.ts';
-
-export const MAX_CSV_BYTES = 1 << 20;
 
 const SOURCES = ['binary', 'csv', 'configMap', 'set'] as const;
 const COLUMNS = ['process', 'symbol', 'name'] as const;

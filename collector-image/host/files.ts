@@ -1,0 +1,21 @@
+import { readFileSync, readlinkSync } from 'node:fs';
+
+/** For files of /proc and /sys, which vanish with their process or are absent from some kernels. */
+export function readIfThere(path: string): string | undefined {
+  try {
+    return readFileSync(path, 'utf8');
+  } catch {
+    return undefined;
+  }
+}
+
+export function linkIfThere(path: string): string | undefined {
+  try {
+    return readlinkSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+/** A path to an open file that the kernel and our children can follow, whatever its real name holds. */
+export const pathOfFd = (fd: number): string => `/proc/${process.pid}/fd/${fd}`;

@@ -1,0 +1,21 @@
+/**
+ * Which container a process is in, read from /proc/PID/cgroup rather than asked of a runtime. Whatever the
+ * cgroup version, driver and runtime, the container's folder lies directly below its pod's:
+ *
+ *   /kubepods/burstable/pod<uid>/<id>                                        cgroupfs
+ *   /kubepods.slice/.../kubepods-burstable-pod<u_i_d>.slice/crio-<id>.scope  systemd
+ *   /system.slice/kubepods-pod<u_i_d>.slice:cri-containerd:<id>              systemd kubelet, cgroupfs runtime
+ *
+ * From a private cgroup namespace the path starts with `/../..`, and still ends the same.
+ */
+const POD_AND_CONTAINER =
+  /pod([0-9a-f]{8}[-_]?[0-9a-f_-]{24,27})(?:\.slice)?[/:](?:(?:cri-containerd|crio|docker|libpod)[-:])?([0-9a-f]{64})(?![0-9a-f])/g;
+
+export const containerKey = (podUid: string, id: string): string => `${podUid.replaceAll('_', '-')}/${id}`;
+
+/** Several when Kubernetes runs inside a pod; the outermost comes first. */
+export function containerKeysIn(cgroupFile: string): string[] {
+  return [
+    ...new Set(Array.from(cgroupFile.matchAll(POD_AND_CONTAINER), ([, uid, id]) => containerKey(uid, id))),
+  ];
+}

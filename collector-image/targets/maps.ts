@@ -1,0 +1,31 @@
+import { readIfThere } from '../host/files.ts';
+import { openProcLink } from './root.ts';
+
+/** A range of executable memory. */
+export interface CodeMapping {
+  pid: number;
+  /** `start-end` in hex, as /proc/PID/map_files names it. */
+  range: string;
+  /** Without " (deleted)". */
+  path: string;
+  inode: string;
+}
+
+export const withoutDeleted = (path: string): string => path.replace(/ \(deleted\)$/, '');
+
+/** The files whose code a process has mapped. */
+export function mappedFiles(pid: number): CodeMapping[] {
+  const lines = (readIfThere(`/proc/${pid}/maps`) ?? '').matchAll(
+    /^0*(\w+)-0*(\w+) ..x. \w+ \S+ (\d+) +(\/.*)$/gm,
+  );
+  return Array.from(lines, ([, start, end, inode, path]) => ({
+    pid,
+    range: `${start}-${end}`,
+    path: withoutDeleted(path),
+    inode,
+  }));
+}
+
+/** The very file that is mapped, though another may have taken its path since. */
+export const openMapped = ({ pid, range }: CodeMapping): number | undefined =>
+  openProcLink(`/proc/${pid}/map_files/${range}`);

@@ -1,0 +1,84 @@
+/** Opening a container's files from outside it, as root, without being led out of it. */
+import { closeSync, constants, fstatSync, openSync, readlinkSync, statfsSync } from 'node:fs';
+import { pathOfFd } from '../host/files.ts';
+
+/** Names a file without opening it, so a device or a FIFO never notices. Node has no constant for it. */
+const O_PATH = 0o10000000;
+const MAX_LINKS = 40;
+const PROC_SUPER_MAGIC = 0x9fa0;
+const SYSFS_MAGIC = 0x62656572;
+
+function handleTo(path: string, flags = 0): number | undefined {
+  try {
+    return openSync(path, O_PATH | flags);
+  } catch {
+    return undefined;
+  }
+}
+
+function openIfRegular(handle: number): number | undefined {
+  try {
+    if (!fstatSync(handle).isFile()) return undefined;
+    const { type } = statfsSync(pathOfFd(handle));
+    return type === PROC_SUPER_MAGIC || type === SYSFS_MAGIC ? undefined : openSync(pathOfFd(handle), 'r');
+  } catch {
+    return undefined;
+  }
+}
+
+/** Opens what a link of /proc points to, such as /proc/PID/map_files/..., even after its deletion. */
+export function openProcLink(path: string): number | undefined {
+  const handle = handleTo(path);
+  if (handle === undefined) return undefined;
+  const fd = openIfRegular(handle);
+  closeSync(handle);
+  return fd;
+}
+
+/** A process's root folder. It stays usable after the process has ended. */
+export class Root implements Disposable {
+  private readonly handle: number;
+
+  private constructor(handle: number) {
+    this.handle = handle;
+  }
+
+  static of(pid: number): Root | undefined {
+    const handle = handleTo(`/proc/${pid}/root`, constants.O_DIRECTORY);
+    return handle === undefined ? undefined : new Root(handle);
+  }
+
+  /**
+   * Opens a regular file for reading. The kernel would resolve an absolute link against our root, not the
+   * container's, so the path is walked one name at a time and links and `..` are followed here.
+   */
+  open(path: string): number | undefined {
+    const walked: number[] = [];
+    const leave = (levels: number): void => walked.splice(-levels).forEach((handle) => closeSync(handle));
+    const names = path.split('/');
+    try {
+      for (let links = 0, name = names.shift(); name !== undefined; name = names.shift()) {
+        if (name === '..') leave(1);
+        if (name === '' || name === '.' || name === '..') continue;
+        const entry = `${pathOfFd(walked.at(-1) ?? this.handle)}/${name}`;
+        const handle = handleTo(entry, constants.O_NOFOLLOW);
+        if (handle === undefined) return undefined;
+        walked.push(handle);
+        if (!fstatSync(handle).isSymbolicLink()) continue;
+        if (++links > MAX_LINKS) return undefined;
+        const target = readlinkSync(entry);
+        leave(target.startsWith('/') ? walked.length : 1);
+        names.unshift(...target.split('/'));
+      }
+      return openIfRegular(walked.at(-1) ?? this.handle);
+    } catch {
+      return undefined; // A link was replaced while we followed it.
+    } finally {
+      leave(walked.length);
+    }
+  }
+
+  [Symbol.dispose](): void {
+    closeSync(this.handle);
+  }
+}

@@ -1,0 +1,131 @@
+/** Turns what a request names into the processes to record. */
+import { basename } from 'node:path';
+import { Failure } from '../../contract/errors.ts';
+import type { ContainerInfo } from '../../contract/manifest.ts';
+import type { Warning } from '../../contract/summary.ts';
+import { linkIfThere, readIfThere } from '../host/files.ts';
+import type { CaptureTarget, ContainerRef } from '../request.ts';
+import { containerKey, containerKeysIn } from './cgroup.ts';
+import { type HeldCommand, holdCommand } from './command.ts';
+import { type ProcessStat, listProcesses, processesNamed, withDescendants } from './proc.ts';
+import { Root } from './root.ts';
+
+/** PROC_PID_INIT_INO: the kernel's first PID namespace has this fixed inode. */
+const MACHINE_PID_NAMESPACE = 'pid:[4026531836]';
+
+/** Processes that see the same files. */
+export interface Container {
+  info: ContainerInfo;
+  root: Root;
+  processes: { pid: number; name: string }[];
+}
+
+export interface Target extends AsyncDisposable {
+  containers: Container[];
+  /**
+   * Every task of the machine is recorded. Otherwise perf attaches to the processes and their future
+   * children, so no file names anybody else. That goes for a whole node too when it is a PID namespace.
+   */
+  wholeMachine: boolean;
+  command?: HeldCommand;
+  warnings: Warning[];
+}
+
+export const describeContainer = ({ pod, container }: ContainerInfo): string =>
+  pod === undefined ? 'this host' : `${pod}/${container}`;
+
+const quoted = (names: string[]): string =>
+  [...new Set(names)]
+    .slice(0, 10)
+    .map((name) => JSON.stringify(name))
+    .join(', ');
+
+function containerFinder(containers: ContainerRef[]): (pid: number) => ContainerRef | undefined {
+  const byKey = new Map(containers.map((ref) => [containerKey(ref.podUid, ref.id), ref]));
+  return (pid) =>
+    containerKeysIn(readIfThere(`/proc/${pid}/cgroup`) ?? '')
+      .map((key) => byKey.get(key))
+      .find(Boolean);
+}
+
+/** Everything but the kernel's threads and ourselves. */
+function candidates(): ProcessStat[] {
+  const all = listProcesses().filter((stat) => !stat.isKernelThread);
+  const ours = withDescendants(
+    all.filter(({ pid }) => pid === process.pid),
+    all,
+  );
+  return all.filter((stat) => !ours.includes(stat));
+}
+
+async function narrowed(
+  among: ProcessStat[],
+  pattern: string | undefined,
+  tellNames: boolean,
+): Promise<ProcessStat[]> {
+  if (pattern === undefined) return among;
+  const named = await processesNamed(pattern, among);
+  if (named.length > 0) return withDescendants(named, among);
+  const hint = tellNames ? `; the target runs ${quoted(among.map(({ name }) => name))}` : '';
+  throw new Failure(
+    'ProcessNotFound',
+    `target.process: no process is named like ${JSON.stringify(pattern)}${hint}`,
+  );
+}
+
+function grouped(processes: ProcessStat[], refOf: (pid: number) => ContainerRef | undefined): Container[] {
+  const groups = Map.groupBy(processes, ({ pid }) => refOf(pid) ?? linkIfThere(`/proc/${pid}/ns/mnt`));
+  return [...groups].flatMap(([key, members]) => {
+    const root = members
+      .values()
+      .map(({ pid }) => Root.of(pid))
+      .find(Boolean);
+    if (root === undefined) return [];
+    const info =
+      typeof key === 'object' ? { namespace: key.namespace, pod: key.pod, container: key.container } : {};
+    return [{ info, root, processes: members.map(({ pid, name }) => ({ pid, name })) }];
+  });
+}
+
+function targetOf(containers: Container[], rest: Partial<Target>): Target {
+  return {
+    containers,
+    wholeMachine: false,
+    warnings: [],
+    ...rest,
+    async [Symbol.asyncDispose]() {
+      await rest.command?.end();
+      for (const { root } of containers) root[Symbol.dispose]();
+    },
+  };
+}
+
+async function commandTarget(argv: string[]): Promise<Target> {
+  const command = await holdCommand(argv);
+  const processes = [{ pid: command.pid, name: basename(command.program) }];
+  return targetOf([{ info: {}, root: Root.of(process.pid) as Root, processes }], { command });
+}
+
+export async function findTarget(target: CaptureTarget): Promise<Target> {
+  if (target.kind === 'command') return commandTarget(target.argv);
+  const refs = target.kind === 'processes' ? [] : target.containers;
+  const refOf = containerFinder(refs);
+  let processes = candidates();
+  const warnings: Warning[] = [];
+
+  if (target.kind === 'containers') {
+    processes = processes.filter(({ pid }) => refOf(pid));
+    const running = new Set(processes.map(({ pid }) => refOf(pid)));
+    const gone = refs.filter((ref) => !running.has(ref)).map(describeContainer);
+    const message = `no process runs in ${quoted(gone)}: it ended, or its runtime hides it from the node (gVisor, Kata)`;
+    if (running.size === 0) throw new Failure('ContainerNotFound', message);
+    if (gone.length > 0) warnings.push({ code: 'ContainerNotFound', message });
+  }
+
+  processes = await narrowed(processes, target.process, target.kind === 'containers');
+  const wholeMachine =
+    target.kind === 'node' &&
+    target.process === undefined &&
+    linkIfThere('/proc/self/ns/pid') === MACHINE_PID_NAMESPACE;
+  return targetOf(grouped(processes, refOf), { wholeMachine, warnings });
+}

@@ -1,0 +1,3 @@
+/** Limits that both the schema and the code behind it enforce. */
+
+export const MAX_CSV_BYTES = 1 << 20;
