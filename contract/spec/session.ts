@@ -4,9 +4,7 @@ import { described } from './rule.ts';
 import { targetSchema } from './target.ts';
 import { DURATION_PATTERN, SIZE_PATTERN, durationMs, sizeBytes } from './units.ts';
 
-export const GROUP = 'fleetprof.dev';
-export const VERSION = 'v1alpha1';
-export const API_VERSION = `${GROUP}/${VERSION}`;
+export { API_VERSION, GROUP, VERSION } from './version.ts';
 
 function duration(description: string, least: string, most: string): z.ZodString {
   const hint = 'must be a duration with a unit, such as 30s or 1m30s';

@@ -1,0 +1,494 @@
+# Generated from contract/spec by `npm run crds`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: profilesessions.fleetprof.dev
+spec:
+  group: fleetprof.dev
+  scope: Namespaced
+  names:
+    kind: ProfileSession
+    listKind: ProfileSessionList
+    singular: profilesession
+    plural: profilesessions
+    shortNames:
+      - prof
+      - profs
+    categories:
+      - fleetprof
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Phase
+          type: string
+          jsonPath: .status.phase
+        - name: Nodes
+          type: integer
+          jsonPath: .status.nodes.total
+        - name: Duration
+          type: string
+          jsonPath: .spec.duration
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Message
+          type: string
+          jsonPath: .status.message
+        - name: URL
+          type: string
+          jsonPath: .status.url
+          priority: 1
+      selectableFields:
+        - jsonPath: .status.phase
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: Records a workload on all its nodes at once, and links to its flame graph and time chart.
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              description: What to record, and how. Only stop and ttl can be changed.
+              type: object
+              properties:
+                target:
+                  type: object
+                  properties:
+                    podSelector:
+                      type: object
+                      properties:
+                        matchLabels:
+                          type: object
+                          additionalProperties:
+                            type: string
+                            maxLength: 63
+                          description: Labels that must all match.
+                        matchExpressions:
+                          maxItems: 32
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              key:
+                                type: string
+                                minLength: 1
+                                maxLength: 317
+                                description: The label.
+                              operator:
+                                type: string
+                                enum:
+                                  - In
+                                  - NotIn
+                                  - Exists
+                                  - DoesNotExist
+                                description: How the label relates to the values.
+                              values:
+                                maxItems: 64
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 63
+                                description: For In and NotIn.
+                            required:
+                              - key
+                              - operator
+                            description: A requirement on one label.
+                            x-kubernetes-validations:
+                              - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                                message: In and NotIn need values; Exists and DoesNotExist take none
+                          description: Requirements that must all hold.
+                      description: Pods of the session's namespace, by label.
+                    podNames:
+                      minItems: 1
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                      description: Pods of the session's namespace, by name.
+                    workload:
+                      type: string
+                      maxLength: 270
+                      pattern: ^(deployment|deploy|statefulset|sts|daemonset|ds|replicaset|rs|job)\/[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                      description: The pods of a deployment, statefulset, daemonset, replicaset or job, as in deployment/checkout.
+                    container:
+                      type: string
+                      minLength: 1
+                      maxLength: 63
+                      description: "Only this container of each pod. Default: all."
+                    process:
+                      type: string
+                      minLength: 1
+                      maxLength: 256
+                      description: Only processes whose name matches this pattern, as pgrep matches it, and the children they start.
+                    nodeSelector:
+                      type: object
+                      properties:
+                        matchLabels:
+                          type: object
+                          additionalProperties:
+                            type: string
+                            maxLength: 63
+                          description: Labels that must all match.
+                        matchExpressions:
+                          maxItems: 32
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              key:
+                                type: string
+                                minLength: 1
+                                maxLength: 317
+                                description: The label.
+                              operator:
+                                type: string
+                                enum:
+                                  - In
+                                  - NotIn
+                                  - Exists
+                                  - DoesNotExist
+                                description: How the label relates to the values.
+                              values:
+                                maxItems: 64
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 63
+                                description: For In and NotIn.
+                            required:
+                              - key
+                              - operator
+                            description: A requirement on one label.
+                            x-kubernetes-validations:
+                              - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                                message: In and NotIn need values; Exists and DoesNotExist take none
+                          description: Requirements that must all hold.
+                      description: Only nodes with these labels.
+                    nodeNames:
+                      minItems: 1
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                      description: Only these nodes.
+                    maxNodes:
+                      type: integer
+                      minimum: 1
+                      description: Record on a sample of at most this many of the nodes that match.
+                    wholeNode:
+                      type: boolean
+                      description: Record every process of the nodes. Trusted namespaces only.
+                  description: "What to record: one of podSelector, podNames, workload and wholeNode, narrowed by the other
+                    fields."
+                  x-kubernetes-validations:
+                    - rule: "(has(self.podSelector) ? 1 : 0) + (has(self.podNames) ? 1 : 0) + (has(self.workload) ? 1 : 0) +
+                        (has(self.wholeNode) && self.wholeNode ? 1 : 0) <= 1"
+                      message: set only one of podSelector, podNames, workload and wholeNode
+                    - rule: "!(has(self.nodeSelector) && has(self.nodeNames))"
+                      message: set only one of nodeSelector and nodeNames
+                    - rule: "!(has(self.container) && has(self.wholeNode) && self.wholeNode)"
+                      message: container narrows pods, so it cannot go with wholeNode
+                    - rule: has(self.podSelector) || has(self.podNames) || has(self.workload) || (has(self.wholeNode) &&
+                        self.wholeNode)
+                      message: set one of podSelector, podNames, workload and wholeNode
+                duration:
+                  default: 10s
+                  type: string
+                  maxLength: 32
+                  pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                  description: How long to record.
+                  x-kubernetes-validations:
+                    - rule: duration(self) >= duration('100ms') && duration(self) <= duration('24h')
+                      message: must be between 100ms and 24h
+                cpu:
+                  default: {}
+                  type: object
+                  properties:
+                    enabled:
+                      default: true
+                      type: boolean
+                      description: Set to false to take no samples.
+                    frequency:
+                      default: 99
+                      type: integer
+                      minimum: 1
+                      maximum: 25000
+                      description: Samples per second of CPU time.
+                    unwind:
+                      default: auto
+                      type: string
+                      enum:
+                        - auto
+                        - fp
+                        - dwarf
+                      description: "How stacks are walked: fp follows frame pointers; dwarf copies the top of the stack and unwinds
+                        it from .eh_frame; auto copies it and uses whichever each frame allows."
+                    keepStackCopies:
+                      default: false
+                      type: boolean
+                      description: Keep the copies of stack memory in the raw recording after conversion. They can hold secrets.
+                  description: CPU samples, for the flame graph. On unless enabled is false.
+                probes:
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      binary:
+                        type: string
+                        minLength: 1
+                        maxLength: 4096
+                        description: An absolute path in the container, the name of a file that the process has mapped (libssl.so
+                          finds libssl.so.3), NAME.ko or vmlinux.
+                      process:
+                        type: string
+                        maxLength: 256
+                        description: "The process whose mapped files are searched for binary, as pgrep matches it. Default: all of the
+                          target."
+                      symbol:
+                        type: string
+                        maxLength: 65536
+                        description: "A grep -E pattern over demangled and raw function names. Default: all exported functions."
+                      name:
+                        type: string
+                        maxLength: 65536
+                        description: "A label for the calls. Default: the function's name."
+                      csv:
+                        type: string
+                        maxLength: 1048576
+                        description: "The text of a probes.csv: binary,process,symbol[,name]."
+                      configMap:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            minLength: 1
+                            maxLength: 253
+                            description: A ConfigMap in the session's namespace.
+                          key:
+                            default: probes.csv
+                            type: string
+                            minLength: 1
+                            maxLength: 253
+                            description: The key that holds the file.
+                        required:
+                          - name
+                        description: A probes.csv held in a ConfigMap.
+                      set:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9][-a-z0-9]*$
+                        description: A probe set that ships with fleetprof, such as openssl.
+                    description: One row of probes, or a file of them.
+                    x-kubernetes-validations:
+                      - rule: "(has(self.binary) ? 1 : 0) + (has(self.csv) ? 1 : 0) + (has(self.configMap) ? 1 : 0) + (has(self.set) ?
+                          1 : 0) == 1"
+                        message: set exactly one of binary, csv, configMap and set
+                      - rule: "has(self.binary) || (has(self.process) ? 1 : 0) + (has(self.symbol) ? 1 : 0) + (has(self.name) ? 1 : 0)
+                          == 0"
+                        message: process, symbol and name go with binary
+                  description: Functions whose every call is timed.
+                limits:
+                  default: {}
+                  type: object
+                  properties:
+                    maxBytesPerNode:
+                      default: 512Mi
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      description: A node stops recording when its files reach this size, and keeps what it has.
+                      x-kubernetes-validations:
+                        - rule: "type(self) == int ? self >= 1048576 : !quantity(self).isLessThan(quantity('1Mi'))"
+                          message: must be at least 1Mi
+                      pattern: ^[0-9]+(\.[0-9]+)?(Ki|Mi|Gi|Ti|k|M|G|T)?$
+                      maxLength: 32
+                      x-kubernetes-int-or-string: true
+                    maxOverheadPercent:
+                      default: 5
+                      type: number
+                      minimum: 0.1
+                      maximum: 100
+                      description: The share of a container's time that probes may cost. Past it, the busiest probe is switched off.
+                  description: Bounds on what the recording may cost.
+                stop:
+                  default: false
+                  type: boolean
+                  description: Set to true to end the recording early and keep what it has.
+                ttl:
+                  default: 168h
+                  type: string
+                  maxLength: 32
+                  pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                  description: How long the session and its results are kept after it ends.
+                  x-kubernetes-validations:
+                    - rule: duration(self) >= duration('1s') && duration(self) <= duration('87600h')
+                      message: must be between 1s and 87600h
+              required:
+                - target
+              x-kubernetes-validations:
+                - rule: self.target == oldSelf.target
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .target
+                - rule: self.duration == oldSelf.duration
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .duration
+                - rule: self.cpu == oldSelf.cpu
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .cpu
+                - rule: "has(self.probes) ? has(oldSelf.probes) && self.probes == oldSelf.probes : !has(oldSelf.probes)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .probes
+                - rule: self.limits == oldSelf.limits
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .limits
+            status:
+              description: How far the session is, and where its result is.
+              type: object
+              properties:
+                phase:
+                  type: string
+                  enum:
+                    - Pending
+                    - Recording
+                    - Converting
+                    - Succeeded
+                    - PartiallySucceeded
+                    - Failed
+                  description: Pending, Recording, Converting, then Succeeded, PartiallySucceeded or Failed.
+                message:
+                  type: string
+                  description: What the session is waiting for, or how it ended.
+                observedGeneration:
+                  type: integer
+                  description: The generation that this status describes.
+                conditions:
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        enum:
+                          - Complete
+                          - Failed
+                        description: Complete when there are results; Failed when there will be none.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        description: Why, in one word.
+                      message:
+                        type: string
+                        description: Why, in a sentence.
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When status last changed.
+                      observedGeneration:
+                        type: integer
+                        description: The generation that it was set for.
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                  description: Complete and Failed, as for a Job.
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                nodes:
+                  type: object
+                  properties:
+                    total:
+                      type: integer
+                      description: Nodes chosen.
+                    recording:
+                      type: integer
+                      description: Nodes that are recording now.
+                    uploaded:
+                      type: integer
+                      description: Nodes whose recording is in the bucket.
+                    succeeded:
+                      type: integer
+                      description: Nodes whose recording has been converted.
+                    failed:
+                      type: integer
+                      description: Nodes that will give no result.
+                  required:
+                    - total
+                    - recording
+                    - uploaded
+                    - succeeded
+                    - failed
+                  description: How far the nodes are. Set once they have been chosen.
+                nodeErrors:
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      code:
+                        type: string
+                        description: Its entry in the troubleshooting manual.
+                      message:
+                        type: string
+                        description: The cause and the remedy.
+                      node:
+                        type: string
+                        description: The node, when it concerns only one.
+                    required:
+                      - code
+                      - message
+                  description: The first few nodes that failed.
+                warnings:
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      code:
+                        type: string
+                        description: Its entry in the troubleshooting manual.
+                      message:
+                        type: string
+                        description: The cause and the remedy.
+                      node:
+                        type: string
+                        description: The node, when it concerns only one.
+                    required:
+                      - code
+                      - message
+                  description: The first few warnings. The result has them all.
+                startTime:
+                  type: string
+                  format: date-time
+                  description: The instant at which all nodes start to record.
+                completionTime:
+                  type: string
+                  format: date-time
+                  description: When the session ended. Its ttl counts from here.
+                url:
+                  type: string
+                  description: A link that opens this result, read only, for whoever has it.
+              required:
+                - phase
+                - message

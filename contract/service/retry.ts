@@ -1,0 +1,47 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Doubles with each failure. The jitter keeps a fleet from coming back all at once. */
+export function backoffMs(failures: number, mostMs = 10_000): number {
+  return Math.min(100 * 2 ** failures, mostMs) * (0.5 + Math.random() / 2);
+}
+
+/** Sleeps, and wakes early, without an error, when `signal` aborts. */
+export async function pause(ms: number, signal?: AbortSignal): Promise<void> {
+  await sleep(ms, undefined, { signal }).catch(() => {});
+}
+
+export interface RetryOptions {
+  /** The last error is thrown once this has aborted. */
+  until: AbortSignal;
+  isFinal?: (error: unknown) => boolean;
+  onError?: (error: unknown) => void;
+}
+
+export async function retry<Value>(attempt: () => Promise<Value>, options: RetryOptions): Promise<Value> {
+  for (let failures = 1; ; failures++) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (options.until.aborted || options.isFinal?.(error)) throw error;
+      options.onError?.(error);
+      await pause(backoffMs(failures), options.until);
+    }
+  }
+}
+
+/** Runs `action` on every item, `width` at a time. After a failure it starts no more, and throws once the rest end. */
+export async function eachLimited<Item>(
+  items: Iterable<Item>,
+  width: number,
+  action: (item: Item) => Promise<unknown>,
+): Promise<void> {
+  const waiting = [...items].reverse();
+  const errors: unknown[] = [];
+  const lane = async (): Promise<void> => {
+    while (waiting.length > 0 && errors.length === 0) {
+      await action(waiting.pop()!).catch((error) => errors.push(error));
+    }
+  };
+  await Promise.all(Array.from({ length: width }, lane));
+  if (errors.length > 0) throw errors[0];
+}

@@ -1,0 +1,95 @@
+import { Readable } from 'node:stream';
+import type { BucketItem, Client } from 'minio';
+import { IamAwsProvider } from 'minio/dist/esm/IamAwsProvider.mjs';
+import { Failure, errnoOf } from '../errors.ts';
+import { optionalSetting, setting, urlSetting } from '../service/settings.ts';
+import { type BucketAddress, s3Client } from './s3-client.ts';
+import type { ByteRange, Store, StoredObject } from './store.ts';
+
+const isMissing = (error: unknown): boolean => ['NotFound', 'NoSuchKey'].includes(errnoOf(error) ?? '');
+
+export class S3Store implements Store {
+  readonly address: BucketAddress;
+  readonly #client: Client;
+  readonly #bucket: string;
+
+  constructor(address: BucketAddress, credentials: Parameters<typeof s3Client>[1]) {
+    this.address = address;
+    this.#bucket = address.bucket;
+    this.#client = s3Client(address, credentials);
+  }
+
+  /** Creates the bucket unless it is there. */
+  async ensureBucket(): Promise<void> {
+    if (await this.#client.bucketExists(this.#bucket)) return;
+    await this.#client.makeBucket(this.#bucket, this.address.region).catch((error: unknown) => {
+      if (errnoOf(error) !== 'BucketAlreadyOwnedByYou') throw error;
+    });
+  }
+
+  /** The query string that lets its holder PUT this one key. */
+  async presignPut(key: string, lifetimeSeconds: number): Promise<string> {
+    const url = await this.#client.presignedPutObject(this.#bucket, key, lifetimeSeconds);
+    return url.slice(url.indexOf('?') + 1);
+  }
+
+  async stat(key: string): Promise<StoredObject | undefined> {
+    try {
+      const { size, lastModified } = await this.#client.statObject(this.#bucket, key);
+      return { key, sizeBytes: size, modifiedEpochMs: lastModified.getTime() };
+    } catch (error) {
+      if (isMissing(error)) return undefined;
+      throw error;
+    }
+  }
+
+  async read(key: string, range?: ByteRange): Promise<Readable> {
+    // To minio, a length of 0 means "to the end".
+    if (range?.length === 0) return Readable.from([]);
+    try {
+      return await this.#client.getPartialObject(this.#bucket, key, range?.offset ?? 0, range?.length);
+    } catch (error) {
+      if (isMissing(error)) throw new Failure('NotFound', `${key} is not in the bucket`, { cause: error });
+      if (errnoOf(error) === 'InvalidRange') return Readable.from([]);
+      throw error;
+    }
+  }
+
+  async write(key: string, content: Uint8Array | string): Promise<void> {
+    await this.#client.putObject(this.#bucket, key, Buffer.from(content));
+  }
+
+  async upload(key: string, file: string): Promise<void> {
+    await this.#client.fPutObject(this.#bucket, key, file);
+  }
+
+  async *list(prefix: string): AsyncIterable<StoredObject> {
+    const items = this.#client.listObjectsV2(this.#bucket, prefix && `${prefix}/`, true);
+    for await (const item of items as AsyncIterable<BucketItem>) {
+      if (item.name === undefined || item.name.endsWith('/')) continue;
+      yield { key: item.name, sizeBytes: item.size, modifiedEpochMs: item.lastModified.getTime() };
+    }
+  }
+
+  async remove(keys: string[]): Promise<void> {
+    // S3 answers 200 and lists the keys that it refused.
+    const [refused] = await this.#client.removeObjects(this.#bucket, keys);
+    if (refused) throw new Error(`the bucket refused to remove an object: ${JSON.stringify(refused)}`);
+  }
+}
+
+/** The bucket that FLEETPROF_S3_* names. The cloud's identity is used only when asked for. */
+export function storeFromSettings(): S3Store {
+  const address = {
+    endpoint: urlSetting('S3_ENDPOINT').origin,
+    bucket: setting('S3_BUCKET'),
+    region: setting('S3_REGION', 'us-east-1'),
+    pathStyle: setting('S3_PATH_STYLE', 'true') === 'true',
+  };
+  return new S3Store(
+    address,
+    optionalSetting('S3_AUTH') === 'iam'
+      ? { credentialsProvider: new IamAwsProvider({}) }
+      : { accessKey: setting('S3_ACCESS_KEY'), secretKey: setting('S3_SECRET_KEY') },
+  );
+}

@@ -1,0 +1,345 @@
+# Generated from contract/spec by `npm run crds`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: nodecaptures.fleetprof.dev
+spec:
+  group: fleetprof.dev
+  scope: Namespaced
+  names:
+    kind: NodeCapture
+    listKind: NodeCaptureList
+    singular: nodecapture
+    plural: nodecaptures
+    shortNames:
+      - ncap
+    categories:
+      - fleetprof
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Session
+          type: string
+          jsonPath: .spec.session
+        - name: Node
+          type: string
+          jsonPath: .spec.node
+        - name: Phase
+          type: string
+          jsonPath: .status.phase
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Error
+          type: string
+          jsonPath: .status.error.message
+      selectableFields:
+        - jsonPath: .spec.node
+        - jsonPath: .spec.session
+        - jsonPath: .spec.sessionUid
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: One node's share of a ProfileSession. The controller creates it.
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              description: What the node records.
+              type: object
+              properties:
+                node:
+                  type: string
+                  minLength: 1
+                  maxLength: 253
+                  description: The node whose collector records.
+                session:
+                  type: string
+                  minLength: 1
+                  maxLength: 253
+                  description: The ProfileSession that this is part of.
+                sessionUid:
+                  type: string
+                  maxLength: 36
+                  pattern: ^[-0-9a-f]+$
+                  description: That session's uid.
+                target:
+                  type: object
+                  properties:
+                    pods:
+                      maxItems: 1024
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            minLength: 1
+                            maxLength: 253
+                            description: A pod of the capture's namespace.
+                          uid:
+                            type: string
+                            minLength: 1
+                            maxLength: 253
+                            description: Tells it from a later pod of the same name.
+                        required:
+                          - name
+                          - uid
+                      description: The pods to record on this node.
+                    container:
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                      description: Only this container of each pod.
+                    process:
+                      type: string
+                      maxLength: 256
+                      description: Only processes whose name matches this pattern.
+                    wholeNode:
+                      type: boolean
+                      description: Every process of the node. Trusted namespaces only.
+                  description: What to record.
+                recording:
+                  type: object
+                  properties:
+                    duration:
+                      default: 10s
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                      description: How long to record.
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('100ms') && duration(self) <= duration('24h')
+                          message: must be between 100ms and 24h
+                    cpu:
+                      default: {}
+                      type: object
+                      properties:
+                        enabled:
+                          default: true
+                          type: boolean
+                          description: Set to false to take no samples.
+                        frequency:
+                          default: 99
+                          type: integer
+                          minimum: 1
+                          maximum: 25000
+                          description: Samples per second of CPU time.
+                        unwind:
+                          default: auto
+                          type: string
+                          enum:
+                            - auto
+                            - fp
+                            - dwarf
+                          description: "How stacks are walked: fp follows frame pointers; dwarf copies the top of the stack and unwinds
+                            it from .eh_frame; auto copies it and uses whichever each frame allows."
+                        keepStackCopies:
+                          default: false
+                          type: boolean
+                          description: Keep the copies of stack memory in the raw recording after conversion. They can hold secrets.
+                      description: CPU samples, for the flame graph. On unless enabled is false.
+                    probes:
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          binary:
+                            type: string
+                            minLength: 1
+                            maxLength: 4096
+                            description: An absolute path in the container, the name of a file that the process has mapped (libssl.so
+                              finds libssl.so.3), NAME.ko or vmlinux.
+                          process:
+                            type: string
+                            maxLength: 256
+                            description: "The process whose mapped files are searched for binary, as pgrep matches it. Default: all of the
+                              target."
+                          symbol:
+                            type: string
+                            maxLength: 65536
+                            description: "A grep -E pattern over demangled and raw function names. Default: all exported functions."
+                          name:
+                            type: string
+                            maxLength: 65536
+                            description: "A label for the calls. Default: the function's name."
+                          csv:
+                            type: string
+                            maxLength: 1048576
+                            description: "The text of a probes.csv: binary,process,symbol[,name]."
+                          configMap:
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                description: A ConfigMap in the session's namespace.
+                              key:
+                                default: probes.csv
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                description: The key that holds the file.
+                            required:
+                              - name
+                            description: A probes.csv held in a ConfigMap.
+                          set:
+                            type: string
+                            maxLength: 63
+                            pattern: ^[a-z0-9][-a-z0-9]*$
+                            description: A probe set that ships with fleetprof, such as openssl.
+                        description: One row of probes, or a file of them.
+                        x-kubernetes-validations:
+                          - rule: "(has(self.binary) ? 1 : 0) + (has(self.csv) ? 1 : 0) + (has(self.configMap) ? 1 : 0) + (has(self.set) ?
+                              1 : 0) == 1"
+                            message: set exactly one of binary, csv, configMap and set
+                          - rule: "has(self.binary) || (has(self.process) ? 1 : 0) + (has(self.symbol) ? 1 : 0) + (has(self.name) ? 1 : 0)
+                              == 0"
+                            message: process, symbol and name go with binary
+                      description: Functions whose every call is timed.
+                    limits:
+                      default: {}
+                      type: object
+                      properties:
+                        maxBytesPerNode:
+                          default: 512Mi
+                          anyOf:
+                            - type: integer
+                            - type: string
+                          description: A node stops recording when its files reach this size, and keeps what it has.
+                          x-kubernetes-validations:
+                            - rule: "type(self) == int ? self >= 1048576 : !quantity(self).isLessThan(quantity('1Mi'))"
+                              message: must be at least 1Mi
+                          pattern: ^[0-9]+(\.[0-9]+)?(Ki|Mi|Gi|Ti|k|M|G|T)?$
+                          maxLength: 32
+                          x-kubernetes-int-or-string: true
+                        maxOverheadPercent:
+                          default: 5
+                          type: number
+                          minimum: 0.1
+                          maximum: 100
+                          description: The share of a container's time that probes may cost. Past it, the busiest probe is switched off.
+                      description: Bounds on what the recording may cost.
+                  description: "How to record: the session's settings, with ConfigMaps read."
+                startTime:
+                  type: string
+                  format: date-time
+                  description: When to start. Set once the nodes are armed.
+                stop:
+                  default: false
+                  type: boolean
+                  description: Ends the recording early and keeps what it has.
+              required:
+                - node
+                - session
+                - sessionUid
+                - target
+                - recording
+              x-kubernetes-validations:
+                - rule: self.node == oldSelf.node
+                  message: only startTime and stop can be changed
+                  fieldPath: .node
+                - rule: self.session == oldSelf.session
+                  message: only startTime and stop can be changed
+                  fieldPath: .session
+                - rule: self.sessionUid == oldSelf.sessionUid
+                  message: only startTime and stop can be changed
+                  fieldPath: .sessionUid
+                - rule: self.target == oldSelf.target
+                  message: only startTime and stop can be changed
+                  fieldPath: .target
+                - rule: self.recording == oldSelf.recording
+                  message: only startTime and stop can be changed
+                  fieldPath: .recording
+            status:
+              description: How far the node is.
+              type: object
+              properties:
+                phase:
+                  type: string
+                  enum:
+                    - Arming
+                    - Armed
+                    - Recording
+                    - Uploading
+                    - Uploaded
+                    - Failed
+                  description: Arming, Armed, Recording, Uploading, then Uploaded or Failed. Unset until a collector takes the
+                    capture.
+                heartbeatTime:
+                  type: string
+                  format: date-time
+                  description: Renewed by the collector while it works.
+                startTime:
+                  type: string
+                  format: date-time
+                  description: When the recording began, by the node's clock.
+                uploadedBytes:
+                  type: integer
+                  description: What the node sent to the bucket.
+                error:
+                  type: object
+                  properties:
+                    code:
+                      type: string
+                      description: Its entry in the troubleshooting manual.
+                    message:
+                      type: string
+                      description: The cause and the remedy.
+                    node:
+                      type: string
+                      description: The node, when it concerns only one.
+                  required:
+                    - code
+                    - message
+                  description: Why the capture failed.
+                warnings:
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      code:
+                        type: string
+                        description: Its entry in the troubleshooting manual.
+                      message:
+                        type: string
+                        description: The cause and the remedy.
+                      node:
+                        type: string
+                        description: The node, when it concerns only one.
+                    required:
+                      - code
+                      - message
+                  description: The first few warnings.
+                conversion:
+                  type: object
+                  properties:
+                    error:
+                      type: object
+                      properties:
+                        code:
+                          type: string
+                          description: Its entry in the troubleshooting manual.
+                        message:
+                          type: string
+                          description: The cause and the remedy.
+                        node:
+                          type: string
+                          description: The node, when it concerns only one.
+                      required:
+                        - code
+                        - message
+                      description: Why there is no result.
+                  description: Set by the controller when conversion has ended.

@@ -1,0 +1,112 @@
+import { stringify } from 'yaml';
+import { captureSpecSchema, captureStatusSchema } from '../../contract/spec/capture.ts';
+import { GROUP, VERSION, sessionSpecSchema } from '../../contract/spec/session.ts';
+import { sessionStatusSchema } from '../../contract/spec/status.ts';
+import { type Structural, addRules, freeze, structural } from './structural.ts';
+
+interface Kind {
+  kind: string;
+  shortNames: string[];
+  description: string;
+  spec: Structural;
+  status: Structural;
+  columns: { name: string; type: string; jsonPath: string; priority?: number }[];
+  selectable: string[];
+}
+
+const PHASE = { name: 'Phase', type: 'string', jsonPath: '.status.phase' };
+const AGE = { name: 'Age', type: 'date', jsonPath: '.metadata.creationTimestamp' };
+
+function profileSession(): Kind {
+  const spec = structural(sessionSpecSchema, 'What to record, and how. Only stop and ttl can be changed.');
+  freeze(spec, ['stop', 'ttl'], 'only stop and ttl can be changed: create another session');
+  // On one host, a command or a process name is target enough.
+  addRules(spec.properties!.target, {
+    rule: 'has(self.podSelector) || has(self.podNames) || has(self.workload) || (has(self.wholeNode) && self.wholeNode)',
+    message: 'set one of podSelector, podNames, workload and wholeNode',
+  });
+  return {
+    kind: 'ProfileSession',
+    shortNames: ['prof', 'profs'],
+    description: 'Records a workload on all its nodes at once, and links to its flame graph and time chart.',
+    spec,
+    status: structural(sessionStatusSchema, 'How far the session is, and where its result is.'),
+    columns: [
+      PHASE,
+      { name: 'Nodes', type: 'integer', jsonPath: '.status.nodes.total' },
+      { name: 'Duration', type: 'string', jsonPath: '.spec.duration' },
+      AGE,
+      { name: 'Message', type: 'string', jsonPath: '.status.message' },
+      { name: 'URL', type: 'string', jsonPath: '.status.url', priority: 1 },
+    ],
+    selectable: ['.status.phase'],
+  };
+}
+
+function nodeCapture(): Kind {
+  const spec = structural(captureSpecSchema, 'What the node records.');
+  freeze(spec, ['startTime', 'stop'], 'only startTime and stop can be changed');
+  return {
+    kind: 'NodeCapture',
+    shortNames: ['ncap'],
+    description: "One node's share of a ProfileSession. The controller creates it.",
+    spec,
+    status: structural(captureStatusSchema, 'How far the node is.'),
+    columns: [
+      { name: 'Session', type: 'string', jsonPath: '.spec.session' },
+      { name: 'Node', type: 'string', jsonPath: '.spec.node' },
+      PHASE,
+      AGE,
+      { name: 'Error', type: 'string', jsonPath: '.status.error.message' },
+    ],
+    selectable: ['.spec.node', '.spec.session', '.spec.sessionUid'],
+  };
+}
+
+function definition({
+  kind,
+  shortNames,
+  description,
+  spec,
+  status,
+  columns,
+  selectable,
+}: Kind): [string, string] {
+  const singular = kind.toLowerCase();
+  const plural = `${singular}s`;
+  const properties = {
+    apiVersion: { type: 'string' },
+    kind: { type: 'string' },
+    metadata: { type: 'object' },
+    spec,
+    status,
+  };
+  const version = {
+    name: VERSION,
+    served: true,
+    storage: true,
+    subresources: { status: {} },
+    additionalPrinterColumns: columns,
+    selectableFields: selectable.map((jsonPath) => ({ jsonPath })),
+    schema: { openAPIV3Schema: { type: 'object', description, required: ['spec'], properties } },
+  };
+  const crd = {
+    apiVersion: 'apiextensions.k8s.io/v1',
+    kind: 'CustomResourceDefinition',
+    metadata: { name: `${plural}.${GROUP}` },
+    spec: {
+      group: GROUP,
+      scope: 'Namespaced',
+      names: { kind, listKind: `${kind}List`, singular, plural, shortNames, categories: ['fleetprof'] },
+      versions: [version],
+    },
+  };
+  // Kubernetes reads YAML 1.1, in which more words are booleans and must be quoted.
+  const yaml = stringify(crd, { version: '1.1', lineWidth: 110, aliasDuplicateObjects: false });
+  return [`${plural}.yaml`, `# Generated from contract/spec by \`npm run crds\`.\n${yaml}`];
+}
+
+/** The text of each CRD, by file name. */
+export function crdFiles(): Map<string, string> {
+  return new Map([profileSession(), nodeCapture()].map(definition));
+}
