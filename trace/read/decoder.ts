@@ -1,0 +1,159 @@
+/** Turns the bytes of one record into a call on the visitor, and keeps the file's totals. */
+import { Cursor, Malformed } from './cursor.ts';
+import { ABSENT, type PerfEvent } from './event.ts';
+import * as format from './format.ts';
+import { RECORD_SAMPLE, RECORD_SIZE } from './format.ts';
+import type { Metadata } from './metadata.ts';
+import { Sample } from './sample.ts';
+import * as sideband from './sideband.ts';
+
+/** Samples that a BPF filter dropped on purpose. */
+const MISC_LOST_BY_FILTER = 1 << 15;
+
+/** Its methods are called in order of time. */
+export interface Visitor {
+  sample?(sample: Sample): void;
+  mmap?(record: sideband.MmapRecord): void;
+  comm?(record: sideband.CommRecord): void;
+  fork?(record: sideband.TaskRecord): void;
+  exit?(record: sideband.TaskRecord): void;
+  kernelSymbol?(record: sideband.KernelSymbolRecord): void;
+  /** A CPU's buffer was full: so many of its records before this time are missing. */
+  lost?(count: number, timeNs: number): void;
+  /** The bytes of each record that is not a sample, valid during the call. */
+  otherRecord?(record: Buffer): void;
+}
+
+export class Decoder {
+  /** Time zero: when not given, that of the first record in the file that has one. */
+  originNs: bigint | undefined;
+  throttles = 0;
+  /** Records that were skipped. */
+  malformed = 0;
+  onMalformed: (at: number) => void = () => {};
+
+  readonly #metadata: Metadata;
+  readonly #visitor: Visitor;
+  readonly #sample: Sample;
+  #originHigh = 0;
+  #originLow = 0;
+  #lostInBuffers = 0;
+  #lostSamples = 0;
+  #lastId = 0;
+  #lastEvent: PerfEvent | undefined;
+
+  constructor(metadata: Metadata, visitor: Visitor, originNs: bigint | undefined) {
+    this.#metadata = metadata;
+    this.#visitor = visitor;
+    this.#sample = new Sample(metadata.events[0]);
+    this.#lastEvent = metadata.events[0];
+    if (originNs !== undefined) this.#setOrigin(originNs);
+  }
+
+  /** Since 6.0 perf ends a file with LOST_SAMPLES records that count the same losses again. */
+  get lost(): number {
+    return Math.max(this.#lostInBuffers, this.#lostSamples);
+  }
+
+  /** Sets the buffer that offsets refer to. */
+  use(bytes: Buffer): void {
+    this.#sample.bytes = bytes;
+    this.#sample.view = format.viewOf(bytes);
+  }
+
+  /** The time of one of the kernel's records, or -Infinity when it has none. */
+  timeAt(at: number): number {
+    const { view } = this.#sample;
+    const size = view.getUint16(at + RECORD_SIZE, true);
+    const isSample = view.getUint32(at, true) === RECORD_SAMPLE;
+    const event = this.#eventAt(at, size, isSample);
+    if (event === undefined) return -Infinity;
+    const offset = isSample ? event.timeAt : size - event.timeFromEnd;
+    if (offset < format.RECORD_HEADER_BYTES || offset + 8 > size) return -Infinity;
+    const low = view.getUint32(at + offset, true);
+    const high = view.getInt32(at + offset + 4, true);
+    if (high < 0 || (high === 0 && low === 0)) return -Infinity;
+    if (this.originNs === undefined) this.#setOrigin(view.getBigUint64(at + offset, true));
+    return (high - this.#originHigh) * 2 ** 32 + (low - this.#originLow);
+  }
+
+  deliver(at: number, timeNs: number): void {
+    const sample = this.#sample;
+    const size = sample.view.getUint16(at + RECORD_SIZE, true);
+    if (sample.view.getUint32(at, true) !== RECORD_SAMPLE) return this.#deliverOther(at, size, timeNs);
+    const event = this.#eventAt(at, size, true);
+    if (event === undefined || !sample.decode(event, at, at + size)) return this.#skip(at);
+    sample.timeNs = timeNs === -Infinity ? 0 : timeNs;
+    event.samples++;
+    this.#visitor.sample?.(sample);
+  }
+
+  #deliverOther(at: number, size: number, timeNs: number): void {
+    const record = this.#sample.bytes.subarray(at, at + size);
+    try {
+      this.#dispatch(record, timeNs);
+      this.#visitor.otherRecord?.(record);
+    } catch (error) {
+      if (!(error instanceof Malformed)) throw error;
+      this.#skip(at);
+    }
+  }
+
+  #dispatch(record: Buffer, timeNs: number): void {
+    const visitor = this.#visitor;
+    const type = record.readUInt32LE();
+    switch (type) {
+      case format.RECORD_MMAP:
+      case format.RECORD_MMAP2:
+        return visitor.mmap?.(sideband.decodeMmap(record, timeNs));
+      case format.RECORD_COMM:
+        return visitor.comm?.(sideband.decodeComm(record, timeNs));
+      case format.RECORD_FORK:
+        return visitor.fork?.(sideband.decodeTask(record, timeNs));
+      case format.RECORD_EXIT:
+        return visitor.exit?.(sideband.decodeTask(record, timeNs));
+      case format.RECORD_KSYMBOL:
+        return visitor.kernelSymbol?.(sideband.decodeKernelSymbol(record));
+      case format.RECORD_THROTTLE:
+        this.throttles++;
+        return;
+      case format.RECORD_LOST: {
+        const count = new Cursor(record.subarray(format.RECORD_HEADER_BYTES + 8)).u64();
+        this.#lostInBuffers += count;
+        return visitor.lost?.(count, timeNs);
+      }
+      case format.RECORD_LOST_SAMPLES:
+        if (record.readUInt16LE(format.RECORD_MISC) & MISC_LOST_BY_FILTER) return;
+        this.#lostSamples += new Cursor(record.subarray(format.RECORD_HEADER_BYTES)).u64();
+        return;
+      default:
+        if (type >= format.FIRST_TOOL_RECORD) this.#metadata.addRecord(record);
+    }
+  }
+
+  /** perf sees to it that all events of a file keep their id in the same place. Its own records have id 0. */
+  #eventAt(at: number, size: number, isSample: boolean): PerfEvent | undefined {
+    const { events, eventById } = this.#metadata;
+    const first = events[0];
+    if (events.length === 1 || (isSample ? first.idAt : first.idFromEnd) === ABSENT) return first;
+    const offset = isSample ? first.idAt : size - first.idFromEnd;
+    if (offset < format.RECORD_HEADER_BYTES || offset + 8 > size) return undefined;
+    const id = this.#sample.view.getInt32(at + offset, true);
+    if (id !== this.#lastId) {
+      this.#lastId = id;
+      this.#lastEvent = id === 0 ? first : eventById.get(id);
+    }
+    return this.#lastEvent;
+  }
+
+  #skip(at: number): void {
+    this.malformed++;
+    this.onMalformed(at);
+  }
+
+  #setOrigin(originNs: bigint): void {
+    this.originNs = originNs;
+    this.#originHigh = Number(originNs >> 32n);
+    this.#originLow = Number(originNs & 0xffffffffn);
+  }
+}

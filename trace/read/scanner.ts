@@ -1,0 +1,160 @@
+/**
+ * Slides a window over the records. perf empties each CPU's buffer in turn and then writes FINISHED_ROUND, so
+ * at the end of a round everything up to the latest time of the round before has arrived and can be delivered.
+ *
+ *   | delivered | waiting in runs | part of a record | free |
+ *                                 ^ scanned          ^ filled
+ */
+import { Malformed } from './cursor.ts';
+import type { Decoder } from './decoder.ts';
+import * as format from './format.ts';
+import { FIRST_TOOL_RECORD, RECORD_HEADER_BYTES, RECORD_SIZE, isPlausibleRecord } from './format.ts';
+import { RunQueue } from './run-queue.ts';
+import { FileRange, type Source } from './source.ts';
+
+export interface WindowSize {
+  /** Read at a time. */
+  chunkBytes: number;
+  /** Where rounds are longer than half of this, or absent, order is kept only within that distance. */
+  maxBytes: number;
+}
+
+export const DEFAULT_WINDOW: WindowSize = { chunkBytes: 2 ** 20, maxBytes: 128 * 2 ** 20 };
+const MAX_RUNS = 65_536;
+
+export class Scanner {
+  /** Where the records stopped making sense. */
+  damage: { offset: number; cause: string } | undefined;
+
+  readonly #file: FileRange;
+  readonly #decoder: Decoder;
+  readonly #queue: RunQueue;
+  readonly #size: WindowSize;
+  #source: Source;
+  #bytes!: Buffer;
+  #view!: DataView;
+  #scanned = 0;
+  #filled = 0;
+  /** What is left of a payload that follows its record. */
+  #skipBytes = 0;
+  #latestNs = -Infinity;
+  #roundLimitNs = -Infinity;
+
+  constructor(file: FileRange, decoder: Decoder, size: WindowSize) {
+    this.#file = this.#source = file;
+    this.#decoder = decoder;
+    this.#queue = new RunQueue(decoder);
+    this.#size = size;
+    this.#use(Buffer.allocUnsafeSlow(4 * size.chunkBytes));
+  }
+
+  /** Where this part of the window is in the file; in a compressed file, how far reading has got. */
+  fileOffset(at: number): number {
+    return this.#source.position - (this.#source === this.#file ? this.#filled - at : 0);
+  }
+
+  async run(): Promise<void> {
+    try {
+      while (await this.#fill()) {
+        if (this.#scan() === 'compressed') await this.#startInflating();
+      }
+      if (this.#scanned < this.#filled || this.#skipBytes > 0) throw new Malformed('a record is cut off');
+    } catch (error) {
+      if (!(error instanceof Malformed)) throw error;
+      this.damage = { offset: this.fileOffset(this.#scanned), cause: error.message };
+    }
+    this.#queue.drain(this.#view, Infinity);
+  }
+
+  async #fill(): Promise<boolean> {
+    const { chunkBytes } = this.#size;
+    if (this.#filled + chunkBytes > this.#bytes.length) this.#makeRoom();
+    const got = await this.#source.read(this.#bytes, this.#filled, chunkBytes);
+    this.#filled += got;
+    return got > 0;
+  }
+
+  #scan(): 'compressed' | 'needs more' {
+    for (;;) {
+      const skipped = Math.min(this.#skipBytes, this.#filled - this.#scanned);
+      this.#scanned += skipped;
+      this.#skipBytes -= skipped;
+      this.#queueKernelRecords();
+
+      const at = this.#scanned;
+      if (at + RECORD_HEADER_BYTES > this.#filled) return 'needs more';
+      const type = this.#view.getUint32(at, true);
+      const size = this.#view.getUint16(at + RECORD_SIZE, true);
+      if (!isPlausibleRecord(type, size)) throw new Malformed('no record begins there');
+      if (at + size > this.#filled) return 'needs more';
+      if (format.isCompressed(type)) return 'compressed';
+      if (type === format.RECORD_FINISHED_ROUND) {
+        this.#queue.drain(this.#view, this.#roundLimitNs);
+        this.#roundLimitNs = this.#latestNs;
+      }
+      this.#decoder.deliver(at, -Infinity);
+      this.#skipBytes = format.trailingBytes(this.#view, at);
+      this.#scanned += size;
+    }
+  }
+
+  /** Goes on until a record is one of perf's own, is not whole yet, or is wrong. */
+  #queueKernelRecords(): void {
+    const view = this.#view;
+    const filled = this.#filled;
+    let at = this.#scanned;
+    let runAt = at;
+    let lastNs = -Infinity;
+    while (at + RECORD_HEADER_BYTES <= filled) {
+      const type = view.getUint32(at, true);
+      const size = view.getUint16(at + RECORD_SIZE, true);
+      if (type >= FIRST_TOOL_RECORD || !isPlausibleRecord(type, size) || at + size > filled) break;
+      const timeNs = this.#decoder.timeAt(at);
+      if (timeNs < lastNs) {
+        this.#addRun(runAt, at, lastNs);
+        runAt = at;
+      }
+      lastNs = timeNs;
+      at += size;
+    }
+    this.#addRun(runAt, at, lastNs);
+    this.#scanned = at;
+  }
+
+  #addRun(at: number, end: number, lastNs: number): void {
+    if (this.#queue.length === MAX_RUNS) this.#queue.drain(this.#view, Infinity);
+    this.#queue.add(at, end, lastNs);
+    this.#latestNs = Math.max(this.#latestNs, lastNs);
+  }
+
+  async #startInflating(): Promise<void> {
+    if (this.#source !== this.#file) throw new Malformed('a compressed record holds another');
+    const { InflatingSource } = await import('./inflate.ts');
+    const { fd, end } = this.#file;
+    this.#source = new InflatingSource(new FileRange(fd, this.fileOffset(this.#scanned), end));
+    this.#filled = this.#scanned;
+  }
+
+  #makeRoom(): void {
+    const { chunkBytes, maxBytes } = this.#size;
+    this.#queue.drain(this.#view, this.#queue.lastTimeBefore(this.#filled - maxBytes / 2));
+    const from = this.#queue.firstOffset(this.#scanned);
+    const keptBytes = this.#filled - from;
+    const old = this.#bytes;
+    // With as much free as kept, each byte is moved about once.
+    const neededBytes = Math.max(keptBytes + chunkBytes, Math.min(2 * keptBytes, maxBytes));
+    if (neededBytes > old.length) {
+      this.#use(Buffer.allocUnsafeSlow(Math.max(neededBytes, Math.min(2 * neededBytes, maxBytes))));
+    }
+    old.copy(this.#bytes, 0, from, this.#filled);
+    this.#queue.shift(from);
+    this.#scanned -= from;
+    this.#filled -= from;
+  }
+
+  #use(bytes: Buffer): void {
+    this.#bytes = bytes;
+    this.#view = format.viewOf(bytes);
+    this.#decoder.use(bytes);
+  }
+}
