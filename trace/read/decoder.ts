@@ -85,6 +85,7 @@ export class Decoder {
     if (event === undefined || !sample.decode(event, at, at + size)) return this.#skip(at);
     sample.timeNs = timeNs === -Infinity ? 0 : timeNs;
     event.samples++;
+    event.weight += sample.period;
     this.#visitor.sample?.(sample);
   }
 

@@ -11,11 +11,13 @@ export const ATTR_SAMPLE_TYPE = 24;
 const ATTR_READ_FORMAT = 32;
 export const ATTR_FLAGS = 40;
 const ATTR_BRANCH_TYPE = 72;
-export const ATTR_USER_REGISTERS = 80;
-export const ATTR_USER_STACK = 88;
+const ATTR_USER_REGISTERS = 80;
+const ATTR_MAX_STACK = 108;
 /** The first version; later ones only add fields, which read as zero when absent. */
 export const MIN_ATTR_BYTES = 64;
-const KNOWN_ATTR_BYTES = 96;
+const KNOWN_ATTR_BYTES = 112;
+/** The default of kernel.perf_event_max_stack. */
+const DEFAULT_MAX_STACK = 127;
 
 const FLAG_FREQUENCY = 1 << 10;
 const FLAG_SAMPLE_ID_ALL = 1 << 18;
@@ -54,12 +56,16 @@ export class PerfEvent {
   tracepoint: Tracepoint | undefined = undefined;
   /** SAMPLE records read so far. */
   samples = 0;
+  /** The sum of their periods. */
+  weight = 0;
 
   /** What a sample weighs when it has no PERIOD field. */
   readonly defaultPeriod: number;
   /** Which registers a sample holds, by perf's numbers for the architecture; they come in rising order. */
   readonly userRegisterMask: bigint;
   readonly userRegisterCount: number;
+  /** The kernel stops a call chain at this many frames. */
+  readonly maxChainFrames: number;
 
   // Offsets from the start of a sample.
   readonly ipAt: number;
@@ -94,6 +100,7 @@ export class PerfEvent {
     this.defaultPeriod = flags & FLAG_FREQUENCY ? 1 : format.u64(view, ATTR_PERIOD) || 1;
     this.userRegisterMask = view.getBigUint64(ATTR_USER_REGISTERS, true);
     this.userRegisterCount = countBits(this.userRegisterMask);
+    this.maxChainFrames = view.getUint16(ATTR_MAX_STACK, true) || DEFAULT_MAX_STACK;
 
     let at = format.RECORD_HEADER_BYTES;
     const place = (bit: number): number => (this.has(bit) ? (at += 8) - 8 : ABSENT);
@@ -133,8 +140,18 @@ export class PerfEvent {
     return (this.sampleType & sampleBit) !== 0;
   }
 
+  /** perf adds such an event to carry names and mappings; it has no samples. */
+  get isDummy(): boolean {
+    return this.type === TYPE_SOFTWARE && GENERIC_NAMES[TYPE_SOFTWARE][this.config] === 'dummy';
+  }
+
   get isTracepoint(): boolean {
     return this.type === TYPE_TRACEPOINT;
+  }
+
+  /** Its stack copies were replaced by call chains: it still names registers, but its samples have none. */
+  get unwoundChains(): boolean {
+    return this.userRegisterCount > 0 && !this.has(format.SAMPLE_REGS_USER);
   }
 
   /** What its periods count. */

@@ -8,9 +8,11 @@ import * as format from './format.ts';
 import { FEATURE_TRACING_DATA, Metadata } from './metadata.ts';
 import type { FileRange } from './source.ts';
 
-export const MAGIC = 'PERFILE2';
+const MAGIC = 'PERFILE2';
 const PIPE_HEADER_BYTES = 16;
-export const FILE_HEADER_BYTES = 104;
+const FILE_HEADER_BYTES = 104;
+export const HEADER_DATA_SIZE = 48;
+export const HEADER_FEATURE_BITS = 72;
 export const SECTION_BYTES = 16;
 export const FEATURE_BITS_BYTES = 32;
 
@@ -23,6 +25,10 @@ export interface Header {
   metadata: Metadata;
   /** The records, as far as the file has them. */
   data: Section;
+  pipeMode: boolean;
+  /** Where each event's attr is. */
+  attrOffsets: number[];
+  /** In rising order of their numbers. */
   features: Map<number, Section>;
   /** perf was killed: it writes the size of the data and the features last. */
   unfinished: boolean;
@@ -63,6 +69,7 @@ function readFileMode(file: FileRange, header: Header): void {
   const entries = new Cursor(file.section(attrs.offset, attrs.sizeBytes));
   let idBytes = 0;
   while (entries.remaining > 0) {
+    header.attrOffsets.push(attrs.offset + attrs.sizeBytes - entries.remaining);
     const attr = entries.take(entryBytes - SECTION_BYTES);
     const ids = readSection(entries);
     if ((idBytes += ids.sizeBytes) > file.end) throw new Malformed('its lists of event ids overlap');
@@ -91,6 +98,7 @@ function readPipeMode(file: FileRange, header: Header): void {
     tolerate(header, at, () => {
       if (type !== format.RECORD_TRACING_DATA) header.metadata.addRecord(record);
       else header.metadata.addFeature(FEATURE_TRACING_DATA, () => file.section(at + size, trailingBytes));
+      if (type === format.RECORD_ATTR) header.attrOffsets.push(at + format.RECORD_HEADER_BYTES);
     });
     at = Math.min(at + size + trailingBytes, file.end);
   }
@@ -110,10 +118,12 @@ export function readHeader(file: FileRange): Header {
   const header: Header = {
     metadata: new Metadata(),
     data: { offset: 0, sizeBytes: 0 },
+    pipeMode: cursor.u64() === PIPE_HEADER_BYTES,
+    attrOffsets: [],
     features: new Map(),
     unfinished: false,
   };
-  if (cursor.u64() === PIPE_HEADER_BYTES) readPipeMode(file, header);
+  if (header.pipeMode) readPipeMode(file, header);
   else readFileMode(file, header);
   if (header.metadata.events.length === 0) throw new Malformed('it describes no event');
   return header;

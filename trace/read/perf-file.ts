@@ -14,6 +14,8 @@ import { FileRange } from './source.ts';
 export interface ReadOptions {
   /** The instant, on the recording's clock, that times count from. By default that of its first record. */
   originNs?: bigint;
+  /** Reads only so many bytes of records. */
+  limitBytes?: number;
   window?: WindowSize;
 }
 
@@ -61,9 +63,11 @@ export class PerfFile {
     this.events = this.metadata.events;
   }
 
-  async read(visitor: Visitor, { originNs, window = DEFAULT_WINDOW }: ReadOptions = {}): Promise<ReadTotals> {
-    for (const event of this.events) event.samples = 0;
-    const { offset, sizeBytes } = this.header.data;
+  async read(visitor: Visitor, options: ReadOptions = {}): Promise<ReadTotals> {
+    const { originNs, limitBytes = Infinity, window = DEFAULT_WINDOW } = options;
+    for (const event of this.events) event.samples = event.weight = 0;
+    const { offset } = this.header.data;
+    const sizeBytes = Math.min(this.header.data.sizeBytes, limitBytes);
     const { fd } = openFile(this.path);
     const decoder = new Decoder(this.metadata, visitor, originNs);
     const scanner = new Scanner(new FileRange(fd, offset, offset + sizeBytes), decoder, window);

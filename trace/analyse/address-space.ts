@@ -1,0 +1,67 @@
+import type { CodeMap, CodeMapping } from '../symbols/source.ts';
+
+let lastVersion = 0;
+
+/** The executable mappings of one process, now. The kernel reports no unmapping: a new one replaces the old. */
+export class AddressSpace implements CodeMap {
+  /** Changes with the mappings and differs between spaces, so that what was looked up can be cached under it. */
+  version = ++lastVersion;
+  /** In order of address, with no overlap. */
+  #mappings: CodeMapping[] = [];
+  /** A child uses its parent's list until either maps something: most children exec at once. */
+  #shared = false;
+
+  fork(): AddressSpace {
+    const child = new AddressSpace();
+    child.#mappings = this.#mappings;
+    child.#shared = this.#shared = true;
+    return child;
+  }
+
+  find(address: number): CodeMapping | undefined {
+    const index = this.#firstEndingAfter(address);
+    const mappings = this.#mappings;
+    return index < mappings.length && mappings[index].start <= address ? mappings[index] : undefined;
+  }
+
+  map(mapping: CodeMapping): void {
+    if (mapping.end <= mapping.start || this.#alreadyHas(mapping)) return;
+    if (this.#shared) this.#mappings = [...this.#mappings];
+    this.#shared = false;
+    this.version = ++lastVersion;
+
+    const mappings = this.#mappings;
+    const from = this.#firstEndingAfter(mapping.start);
+    let to = from;
+    while (to < mappings.length && mappings[to].start < mapping.end) to++;
+    const pieces = [mapping];
+    if (to > from) {
+      const [first, last] = [mappings[from], mappings[to - 1]];
+      if (first.start < mapping.start) pieces.unshift(partOf(first, first.start, mapping.start));
+      if (last.end > mapping.end) pieces.push(partOf(last, mapping.end, last.end));
+    }
+    mappings.splice(from, to - from, ...pieces);
+  }
+
+  /** A JIT's every mprotect is reported as a mapping. */
+  #alreadyHas({ start, end, fileOffset, binary }: CodeMapping): boolean {
+    const old = this.find(start);
+    return old?.binary === binary && old.end >= end && old.start - old.fileOffset === start - fileOffset;
+  }
+
+  #firstEndingAfter(address: number): number {
+    const mappings = this.#mappings;
+    let low = 0;
+    let high = mappings.length;
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (mappings[middle].end > address) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  }
+}
+
+function partOf(mapping: CodeMapping, start: number, end: number): CodeMapping {
+  return { start, end, fileOffset: mapping.fileOffset + (start - mapping.start), binary: mapping.binary };
+}

@@ -1,0 +1,13 @@
+import type { CaptureManifest } from '../../contract/manifest.ts';
+import type { TraceBuilder } from './builder.ts';
+
+export interface AnalyserInput {
+  manifest: CaptureManifest;
+  /** The paths of its recorder's recordings: at least one. */
+  files: string[];
+  /** Holds what the analysers before it have added. */
+  builder: TraceBuilder;
+}
+
+/** Reads what one recorder wrote into the trace. */
+export type Analyser = (input: AnalyserInput) => Promise<void>;

@@ -1,0 +1,69 @@
+/** Analyses any perf.data file, with the symbols of this machine. */
+import { machine } from 'node:os';
+import type { Trace } from '../model.ts';
+import { PerfFile } from '../read/perf-file.ts';
+import { localSymbols } from '../symbols/local-source.ts';
+import { TraceBuilder } from './builder.ts';
+import { addSamples } from './cpu.ts';
+import { Recording } from './recording.ts';
+import { SummedRows, TimedRows } from './sample-rows.ts';
+
+const KERNEL = '[kernel.kallsyms]';
+/** perf writes the kernel's mapping before those of its modules and of any process. */
+const KERNEL_SEARCH_BYTES = 256 * 1024;
+
+/** Where the kernel was loaded, which changes with every boot. */
+async function kernelTextOf(file: PerfFile): Promise<{ symbol: string; address: number } | undefined> {
+  let found;
+  await file.read(
+    {
+      mmap({ kernel, path, fileOffset }) {
+        if (!kernel || !path.startsWith(KERNEL)) return;
+        found ??= { symbol: path.slice(KERNEL.length), address: Number(BigInt.asIntN(64, fileOffset)) };
+      },
+    },
+    { limitBytes: KERNEL_SEARCH_BYTES },
+  );
+  return found;
+}
+
+/** The host name is the recording's word, and a node's name is used for a folder. */
+function nodeNameOf(hostname: string | undefined): string {
+  return hostname !== undefined && /^\w[\w.-]{0,252}$/.test(hostname) ? hostname : 'host';
+}
+
+/** With `sums`, samples are added up as they are read: enough for a flame graph, but not for a time chart. */
+export async function analyseFile(path: string, { sums = false } = {}): Promise<Trace> {
+  const file = new PerfFile(path);
+  const { metadata } = file;
+  const symbols = localSymbols({
+    kernelRelease: metadata.kernel,
+    kernelBuildId: metadata.buildIds.get(KERNEL),
+    kernelText: await kernelTextOf(file),
+  });
+  try {
+    const node = { name: nodeNameOf(metadata.hostname), machine: metadata.machine ?? machine() };
+    const builder = new TraceBuilder({ ...node, containers: [], processes: [], recordings: 1 }, symbols);
+    const recording = new Recording(file, builder);
+    const { firstNs, lastNs } = await addSamples(builder, [recording], sums ? SummedRows : TimedRows);
+
+    // Time zero is the first sample, which is known only now.
+    builder.durationNs = lastNs - firstNs;
+    for (const { timeNs } of builder.samples) {
+      for (let row = 0; timeNs && row < timeNs.length; row++) timeNs[row] -= firstNs;
+    }
+    if (metadata.clock && builder.originNs !== undefined) {
+      const { epochNs, recordingNs } = metadata.clock;
+      builder.startEpochMs = (Number(epochNs + builder.originNs - recordingNs) + firstNs) / 1e6;
+    }
+    if (builder.samples.length === 0) {
+      builder.warn({
+        code: 'NoSamples',
+        message: 'The recording has no samples. Record for longer, or while the program is busy.',
+      });
+    }
+    return builder.finish();
+  } finally {
+    symbols.close();
+  }
+}

@@ -1,0 +1,107 @@
+import type { StackIndex, ThreadIndex } from '../model.ts';
+import type { Visitor } from '../read/decoder.ts';
+import type { PerfEvent } from '../read/event.ts';
+import type { PerfFile } from '../read/perf-file.ts';
+import type { Sample } from '../read/sample.ts';
+import type { TraceBuilder } from './builder.ts';
+import { CallChain } from './call-chain.ts';
+import { StackResolver } from './stack-resolver.ts';
+import { Tasks } from './tasks.ts';
+
+/** A fork, a new name or a mapping. */
+export interface TaskChange {
+  timeNs: number;
+  apply(tasks: Tasks): void;
+}
+
+/** One perf.data file, read with the names and mappings that its tasks had at each sample. */
+export class Recording {
+  readonly file: PerfFile;
+  readonly events: PerfEvent[];
+  readonly #builder: TraceBuilder;
+  readonly #tasks: Tasks;
+  readonly #chain: CallChain;
+  readonly #resolver: StackResolver;
+
+  constructor(file: PerfFile, builder: TraceBuilder) {
+    const { processes, containers, machine } = builder.node;
+    this.file = file;
+    this.events = file.events;
+    this.#builder = builder;
+    this.#tasks = new Tasks(builder.symbols, file.metadata.buildIds, processes, containers.length);
+    this.#chain = new CallChain(machine);
+    this.#resolver = new StackResolver(builder, this.#chain);
+  }
+
+  /** Reads it once, and adds its event counts, losses and warnings to the trace. */
+  async read(visitor: Visitor): Promise<void> {
+    const builder = this.#builder;
+    const tasks = this.#tasks;
+    // A recording may lack names and mappings, so it is also told those of the capture's first. Where it has its
+    // own, each change comes twice in a row, which does no harm.
+    const earlier = builder.taskChanges ?? [];
+    const own: TaskChange[] | undefined = !builder.taskChanges && builder.node.recordings > 1 ? [] : undefined;
+    let next = 0;
+    const catchUp = (timeNs: number): void => {
+      while (next < earlier.length && earlier[next].timeNs <= timeNs) earlier[next++].apply(tasks);
+    };
+    const change = (timeNs: number, apply: TaskChange['apply']): void => {
+      catchUp(timeNs);
+      apply(tasks);
+      own?.push({ timeNs, apply });
+    };
+
+    const totals = await this.file.read(
+      {
+        ...visitor,
+        sample(sample) {
+          if (next < earlier.length) catchUp(sample.timeNs);
+          visitor.sample?.(sample);
+        },
+        comm(record) {
+          change(record.timeNs, (tasks) => tasks.comm(record));
+          visitor.comm?.(record);
+        },
+        fork(record) {
+          change(record.timeNs, (tasks) => tasks.fork(record));
+          visitor.fork?.(record);
+        },
+        mmap(record) {
+          change(record.timeNs, (tasks) => tasks.mmap(record));
+          visitor.mmap?.(record);
+        },
+      },
+      { originNs: builder.originNs },
+    );
+    builder.taskChanges ??= own;
+    builder.addTotals(this.events, totals);
+    for (const warning of this.#chain.warnings()) builder.warn(warning);
+  }
+
+  /** The thread under the name that it has now. */
+  threadOf(pid: number, tid: number): ThreadIndex {
+    const task = this.#tasks.task(pid, tid);
+    const { name, container } = task.process;
+    if (task.threadProcessName !== name) {
+      task.threadProcessName = name;
+      task.thread = this.#builder.thread({ pid, tid, process: name, name: task.name ?? name }, container);
+    }
+    return task.thread;
+  }
+
+  /** For `SampleSet.stack` only: stacks are numbered anew when the trace is finished. */
+  stackOf(sample: Sample): StackIndex {
+    return this.#resolver.stackOf(sample, this.#tasks.task(sample.pid, sample.tid).process);
+  }
+
+  /** Whether the last result of `stackOf` stops short of the thread's outermost frame. */
+  get truncated(): boolean {
+    return this.#resolver.truncated;
+  }
+
+  /** The sample's addresses, valid until the next call of this or of `stackOf`. */
+  chainOf(sample: Sample): CallChain {
+    this.#chain.read(sample, this.#tasks.task(sample.pid, sample.tid).process.space);
+    return this.#chain;
+  }
+}

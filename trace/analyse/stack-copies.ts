@@ -1,0 +1,72 @@
+/** Stack copies hold the process's memory, secrets included, so they are kept no longer than unwinding needs. */
+import { rename, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { CONTEXT_KERNEL, CONTEXT_USER, MODE_KERNEL, MODE_USER, SAMPLE_STACK_USER } from '../read/format.ts';
+import { Rewriter } from '../read/rewrite.ts';
+import { type CallChain, hasStackCopy } from './call-chain.ts';
+import { captureBuilder, readManifest, refusalOf } from './capture.ts';
+import type { Recording } from './recording.ts';
+
+const CONTEXT_HYPERVISOR = -32;
+
+/** The chain as the kernel would have written it, which `CallChain.read` turns back into the same frames. */
+function encode({ addresses, modes, length, truncated }: CallChain): number[] {
+  const entries: number[] = [];
+  for (let index = 0; index < length; index++) {
+    const mode = modes[index];
+    if (index > 0 && mode === modes[index - 1]) entries.push(addresses[index] + 1);
+    else if (mode === MODE_KERNEL) entries.push(CONTEXT_KERNEL, addresses[index]);
+    else entries.push(mode === MODE_USER ? CONTEXT_USER : CONTEXT_HYPERVISOR, addresses[index]);
+  }
+  if (truncated) entries.push(CONTEXT_USER);
+  return entries;
+}
+
+async function rewrite(recording: Recording): Promise<void> {
+  const { path } = recording.file;
+  const draft = `${path}.${process.pid}.tmp`;
+  const rewriter = new Rewriter(recording.file, draft);
+  try {
+    rewriter.begin();
+    await recording.read({
+      sample(sample) {
+        if (hasStackCopy(sample)) rewriter.replaceStackCopy(sample, encode(recording.chainOf(sample)));
+        else rewriter.copy(sample.bytes.subarray(sample.recordAt, sample.recordEnd));
+      },
+      otherRecord: (record) => rewriter.copy(record),
+    });
+    rewriter.end();
+    await rename(draft, path);
+  } finally {
+    rewriter.close();
+    await rm(draft, { force: true });
+  }
+}
+
+/**
+ * Replaces each recording that has stack copies by one with the unwound call chains instead, unless the manifest
+ * says to keep them. Returns the names of the files changed. They convert to the same stacks as before.
+ */
+export async function dropStackCopies(rawFolder: string, symbolsFolder: string): Promise<string[]> {
+  const manifest = await readManifest(rawFolder);
+  if (manifest.keepStackCopies) return [];
+  const builder = captureBuilder(manifest, symbolsFolder);
+  const changed: string[] = [];
+  try {
+    for (const [index, { file }] of manifest.recordings.entries()) {
+      const path = join(rawFolder, file);
+      if (refusalOf(path)) continue;
+      const recording = builder.open(path);
+      if (recording.events.some((event) => event.has(SAMPLE_STACK_USER))) {
+        await rewrite(recording);
+        changed.push(file);
+      } else if (index === 0 && manifest.recordings.length > 1) {
+        // The others may need its mappings.
+        await recording.read({});
+      }
+    }
+  } finally {
+    builder.symbols.close();
+  }
+  return changed;
+}

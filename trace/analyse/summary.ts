@@ -1,0 +1,46 @@
+import { FORMAT_VERSION } from '../../contract/format.ts';
+import type { Summary } from '../../contract/summary.ts';
+import type { Trace } from '../model.ts';
+import { tallyNodes } from './tallies/nodes.ts';
+import { tallyStacks } from './tallies/stacks.ts';
+import { tallyWarnings } from './tallies/warnings.ts';
+import type { Tally } from './tally.ts';
+
+const TALLIES: (() => Tally)[] = [tallyNodes, tallyWarnings, tallyStacks];
+
+export interface Summariser {
+  add(trace: Trace): void;
+  finish(): Summary;
+}
+
+/** Summarises one node's trace or many. Any tally may add findings and warnings. */
+export function createSummariser(): Summariser {
+  const tallies = TALLIES.map((create) => create());
+  return {
+    add(trace) {
+      for (const tally of tallies) tally.add(trace);
+    },
+    finish() {
+      let summary: Summary = {
+        formatVersion: FORMAT_VERSION,
+        findings: [],
+        warnings: [],
+        durationNs: 0,
+        nodes: [],
+        events: [],
+        lost: 0,
+        functions: [],
+      };
+      for (const tally of tallies) {
+        const part = tally.finish();
+        summary = {
+          ...summary,
+          ...part,
+          findings: [...summary.findings, ...(part.findings ?? [])],
+          warnings: [...summary.warnings, ...(part.warnings ?? [])],
+        };
+      }
+      return summary;
+    },
+  };
+}

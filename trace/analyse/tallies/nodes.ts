@@ -1,0 +1,30 @@
+import type { EventSummary, NodeSummary } from '../../../contract/summary.ts';
+import { addEventCount } from '../event-counts.ts';
+import { countSamples, shownSamples } from '../shown-samples.ts';
+import type { Tally } from '../tally.ts';
+
+/** The nodes, when they recorded, and how many records they kept and lost. */
+export function tallyNodes(): Tally {
+  const nodes: NodeSummary[] = [];
+  const events = new Map<string, EventSummary>();
+  let lost = 0;
+  let durationNs = 0;
+  let startEpochMs: number | undefined;
+  return {
+    add(trace) {
+      const shown = shownSamples(trace);
+      nodes.push({
+        name: trace.node,
+        outcome: 'Succeeded',
+        startEpochMs: trace.startEpochMs,
+        durationNs: trace.durationNs,
+        samples: shown ? countSamples(shown) : 0,
+      });
+      for (const event of trace.events) addEventCount(events, event);
+      lost += trace.lost;
+      durationNs = Math.max(durationNs, trace.durationNs);
+      if (trace.startEpochMs !== undefined) startEpochMs = Math.min(startEpochMs ?? Infinity, trace.startEpochMs);
+    },
+    finish: () => ({ startEpochMs, durationNs, nodes, events: [...events.values()], lost }),
+  };
+}
