@@ -1,0 +1,40 @@
+# The cluster suite on kind. This workflow has not been run yet.
+name: cluster
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+concurrency:
+  group: cluster-${{ github.ref }}
+  cancel-in-progress: true
+
+jobs:
+  kind:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 24
+          cache: npm
+      - uses: azure/setup-helm@v4
+      - uses: helm/kind-action@v1
+        with:
+          install_only: true
+      - run: npm ci
+      # The tests start `chromium`, which on Ubuntu is a snap. The runner's Chrome serves as well.
+      - name: Provide a browser and its fonts
+        run: |
+          command -v chromium || sudo ln -s "$(command -v google-chrome)" /usr/local/bin/chromium
+          sudo scripts/need /usr/share/fonts/truetype/dejavu=fonts-dejavu-core
+      - run: npm run test:cluster
+        env:
+          FLEETPROF_CLUSTER: kind

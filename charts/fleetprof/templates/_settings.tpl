@@ -1,0 +1,45 @@
+{{/* (list $ GROUP KEY): where a secret value comes from. GROUP is links, redis or s3. */}}
+{{- define "fleetprof.secretKey" -}}
+{{- $ := first . -}}
+{{- $group := index . 1 -}}
+{{- $name := (index $.Values $group).existingSecret | default (printf "%s-%s" (include "fleetprof.name" $) $group) -}}
+{secretKeyRef: {name: {{ quote $name }}, key: {{ last . }}}}
+{{- end -}}
+
+{{- define "fleetprof.env.links" -}}
+{{- if not (regexMatch "^https?://[^/]" .Values.publicUrl) }}{{ fail "publicUrl must start with http:// or https://" }}{{ end -}}
+- {name: FLEETPROF_PUBLIC_URL, value: {{ quote .Values.publicUrl }}}
+- {name: FLEETPROF_LINK_SECRET, valueFrom: {{ include "fleetprof.secretKey" (list . "links" "link-secret") }}}
+{{- end -}}
+
+{{- define "fleetprof.env.redis" -}}
+{{- $redis := .Values.redis -}}
+{{- $url := $redis.url | default (printf "redis://%s:6379" (include "fleetprof.host" (list . "valkey"))) -}}
+{{- if not (regexMatch "^rediss?://[^/]" $url) }}{{ fail "redis.url must start with redis:// or rediss://" }}{{ end -}}
+{{- if regexMatch "://[^/]*:[^/]*@" $url }}{{ fail "redis.url holds a password, which every reader of pods would see: use redis.existingSecret" }}{{ end -}}
+- {name: FLEETPROF_REDIS_URL, value: {{ quote $url }}}
+{{- if or $redis.existingSecret (not $redis.url) }}
+- {name: FLEETPROF_REDIS_PASSWORD, valueFrom: {{ include "fleetprof.secretKey" (list . "redis" "password") }}}
+{{- end }}
+{{- end -}}
+
+{{- define "fleetprof.env.s3" -}}
+{{- $s3 := .Values.s3 -}}
+{{- $endpoint := $s3.endpoint | default (printf "http://%s:8333" (include "fleetprof.host" (list . "seaweedfs"))) -}}
+{{- if not (regexMatch "^https?://[^/]" $endpoint) }}{{ fail "s3.endpoint must start with http:// or https://" }}{{ end -}}
+{{- if not (or $s3.endpoint $s3.pathStyle) }}{{ fail "s3.pathStyle=false needs s3.endpoint" }}{{ end -}}
+- {name: FLEETPROF_S3_ENDPOINT, value: {{ quote $endpoint }}}
+- {name: FLEETPROF_S3_BUCKET, value: {{ required "s3.bucket is empty" $s3.bucket | quote }}}
+- {name: FLEETPROF_S3_REGION, value: {{ quote $s3.region }}}
+- {name: FLEETPROF_S3_PATH_STYLE, value: {{ quote $s3.pathStyle }}}
+{{- if eq $s3.auth "iam" }}
+{{- if not $s3.endpoint }}{{ fail "s3.auth=iam needs s3.endpoint" }}{{ end }}
+- {name: FLEETPROF_S3_AUTH, value: iam}
+{{- else if eq $s3.auth "keys" }}
+{{- if and $s3.endpoint (not $s3.existingSecret) }}{{ fail "s3.endpoint needs s3.existingSecret, or s3.auth=iam" }}{{ end }}
+- {name: FLEETPROF_S3_ACCESS_KEY, valueFrom: {{ include "fleetprof.secretKey" (list . "s3" "access-key") }}}
+- {name: FLEETPROF_S3_SECRET_KEY, valueFrom: {{ include "fleetprof.secretKey" (list . "s3" "secret-key") }}}
+{{- else }}
+{{- fail "s3.auth must be keys or iam" }}
+{{- end }}
+{{- end -}}

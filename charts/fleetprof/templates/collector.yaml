@@ -1,0 +1,35 @@
+{{- $part := list . "collector" -}}
+apiVersion: apps/v1
+kind: DaemonSet
+metadata: {{- include "fleetprof.metadata" $part | nindent 2 }}
+spec:
+  updateStrategy:
+    rollingUpdate: {maxUnavailable: 25%}
+  selector:
+    matchLabels: {{- include "fleetprof.selector" $part | nindent 6 }}
+  template:
+    {{- include "fleetprof.pod" $part | nindent 4 }}
+      hostPID: true
+      {{- /* When told to end, a collector stops its recordings, removes its probes and uploads what it has. */}}
+      terminationGracePeriodSeconds: 60
+      containers:
+        - {{- include "fleetprof.container" $part | nindent 10 }}
+            - {name: FLEETPROF_NODE_NAME, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
+            - {name: FLEETPROF_TRUSTED_NAMESPACES, value: {{ include "fleetprof.trustedNamespaces" . | quote }}}
+            - {name: FLEETPROF_CONTROLLER_URL, value: "http://{{ include "fleetprof.host" (list . "controller") }}:8080"}
+            - {name: FLEETPROF_TOKEN_FILE, value: /var/run/secrets/fleetprof/token}
+            - {name: FLEETPROF_SCRATCH, value: /scratch}
+          volumeMounts:
+            - {name: scratch, mountPath: /scratch}
+            - {name: cgroups, mountPath: /host/sys/fs/cgroup, readOnly: true}
+            - {name: controller-token, mountPath: /var/run/secrets/fleetprof, readOnly: true}
+            {{- with .Values.collector.extraVolumeMounts }}{{ toYaml . | nindent 12 }}{{ end }}
+      volumes:
+        - {name: scratch, emptyDir: {sizeLimit: {{ quote .Values.collector.scratchSize }}}}
+        - {name: cgroups, hostPath: {path: /sys/fs/cgroup, type: Directory}}
+        {{- /* A collector holds no key to the bucket. With this token it asks the controller for signed upload URLs. */}}
+        - name: controller-token
+          projected:
+            sources:
+              - serviceAccountToken: {path: token, audience: fleetprof-controller, expirationSeconds: 3600}
+        {{- with .Values.collector.extraVolumes }}{{ toYaml . | nindent 8 }}{{ end }}

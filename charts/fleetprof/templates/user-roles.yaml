@@ -1,0 +1,18 @@
+{{- /* Users write ProfileSessions only: never a status, and never a NodeCapture, which a collector obeys. */}}
+{{- range $role := list "view" "edit" }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: {{ include "fleetprof.name" $ }}-{{ $role }}
+  labels:
+    {{- include "fleetprof.labels" (list $ "users") | nindent 4 }}
+    {{- if $.Values.rbac.aggregate }}
+    rbac.authorization.k8s.io/aggregate-to-{{ $role }}: "true"
+    {{- end }}
+rules:
+  - {apiGroups: [fleetprof.dev], resources: [profilesessions, nodecaptures], verbs: [get, list, watch]}
+  {{- if eq $role "edit" }}
+  - {apiGroups: [fleetprof.dev], resources: [profilesessions], verbs: [create, update, patch, delete, deletecollection]}
+  {{- end }}
+{{- end }}

@@ -1,0 +1,24 @@
+{{- $part := list . "worker" -}}
+apiVersion: apps/v1
+kind: Deployment
+metadata: {{- include "fleetprof.metadata" $part | nindent 2 }}
+spec:
+  replicas: {{ .Values.worker.replicas }}
+  selector:
+    matchLabels: {{- include "fleetprof.selector" $part | nindent 6 }}
+  template:
+    {{- include "fleetprof.pod" $part | nindent 4 }}
+      terminationGracePeriodSeconds: 60
+      containers:
+        - {{- include "fleetprof.container" $part | nindent 10 }}
+            - {name: FLEETPROF_CONCURRENCY, value: {{ quote .Values.worker.concurrency }}}
+            - {name: FLEETPROF_SCRATCH, value: /scratch}
+            - {name: TMPDIR, value: /scratch}
+            {{- include "fleetprof.env.redis" . | nindent 12 }}
+            {{- include "fleetprof.env.s3" . | nindent 12 }}
+          volumeMounts:
+            - {name: scratch, mountPath: /scratch}
+            {{- with .Values.worker.extraVolumeMounts }}{{ toYaml . | nindent 12 }}{{ end }}
+      volumes:
+        - {name: scratch, emptyDir: {sizeLimit: {{ quote .Values.worker.scratchSize }}}}
+        {{- with .Values.worker.extraVolumes }}{{ toYaml . | nindent 8 }}{{ end }}

@@ -1,0 +1,129 @@
+# Where browsers reach the results API. Each ProfileSession's status.url starts with it.
+# The default suits `kubectl port-forward service/fleetprof 8080`.
+publicUrl: http://localhost:8080
+
+# Namespaces whose ProfileSessions may record a whole node or probe the kernel. Whoever can create a
+# session there can see every process of every node. null means the release's namespace; [] means none.
+trustedNamespaces: null
+
+# trace, debug, info, warn or error
+logLevel: info
+
+# The image of the controller, the worker and the API.
+image:
+  # Put before this repository and the collector's: where you pushed the two images.
+  registry: ''
+  repository: fleetprof-operator
+  # Empty means the chart's appVersion.
+  tag: ''
+  # This and pullSecrets apply to every pod of the chart.
+  pullPolicy: IfNotPresent
+  # Names of Secrets in the release's namespace.
+  pullSecrets: []
+
+links:
+  # A Secret whose key `link-secret` (16 characters or more) signs the links to results.
+  # Empty means one is generated and kept across upgrades. Changing it ends every link.
+  existingSecret: ''
+
+# The queue of conversions.
+redis:
+  # redis[s]://[user@]host:6379[/db] of a Redis or Valkey with maxmemory-policy noeviction.
+  # Empty means the bundled Valkey.
+  url: ''
+  # A Secret with the key `password`. Empty means a generated one for the bundled Valkey, and none for another server.
+  existingSecret: ''
+
+# The bucket of recordings and results.
+s3:
+  # http[s]://host[:port], which every node must reach. Empty means the bundled SeaweedFS.
+  endpoint: ''
+  # Created when it is missing.
+  bucket: fleetprof
+  region: us-east-1
+  # false puts the bucket into the host name.
+  pathStyle: true
+  # `keys` takes them from the Secret below. `iam` takes the pod's cloud identity: see serviceAccountAnnotations.
+  auth: keys
+  # A Secret with the keys `access-key` and `secret-key`. Empty means generated ones, for the bundled SeaweedFS only.
+  existingSecret: ''
+
+rbac:
+  # Let the standard view, edit and admin roles cover ProfileSessions.
+  aggregate: true
+
+# Each of the six parts below also takes these, as in a pod's spec:
+#   nodeSelector, tolerations, affinity, priorityClassName, podAnnotations, podLabels
+# and the first four also take:
+#   serviceAccountAnnotations, extraEnv, extraVolumes, extraVolumeMounts
+
+controller:
+  # One leads and the others stand by.
+  replicas: 1
+  resources:
+    requests: { cpu: 50m, memory: 160Mi }
+    limits: { memory: 512Mi }
+
+worker:
+  replicas: 1
+  # Conversions that one worker runs at a time.
+  concurrency: 2
+  # Disk for the recordings being converted. Past it, the kubelet evicts the pod.
+  scratchSize: 20Gi
+  resources:
+    requests: { cpu: 100m, memory: 256Mi }
+    limits: { memory: 4Gi }
+
+api:
+  replicas: 1
+  service:
+    type: ClusterIP
+    port: 8080
+  resources:
+    requests: { cpu: 50m, memory: 128Mi }
+    limits: { memory: 1Gi }
+
+# The privileged DaemonSet. Only nodes that run it can be profiled.
+collector:
+  image:
+    repository: fleetprof-collector
+    # Empty means image.tag.
+    tag: ''
+  # Disk on the node for recordings that await upload. Past it, the kubelet evicts the pod.
+  scratchSize: 8Gi
+  tolerations:
+    - operator: Exists
+  # No CPU limit: a throttled perf loses events.
+  resources:
+    requests: { cpu: 10m, memory: 100Mi }
+    limits: { memory: 1Gi }
+
+# Installed unless redis.url is set.
+valkey:
+  image:
+    repository: valkey/valkey
+    tag: 8.1-alpine
+  persistence:
+    # false keeps the data only as long as the pod.
+    enabled: true
+    size: 1Gi
+    # Empty means the cluster's default.
+    storageClass: ''
+  resources:
+    requests: { cpu: 10m, memory: 32Mi }
+    limits: { memory: 512Mi }
+
+# Installed unless s3.endpoint is set.
+seaweedfs:
+  image:
+    repository: chrislusf/seaweedfs
+    tag: '4.53'
+  persistence:
+    # false loses every result when the pod goes.
+    enabled: true
+    size: 20Gi
+    # Empty means the cluster's default.
+    storageClass: ''
+  resources:
+    requests: { cpu: 50m, memory: 192Mi }
+    limits: { memory: 2Gi }

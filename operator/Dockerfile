@@ -1,0 +1,35 @@
+# Build from the repository's root: docker build -f operator/Dockerfile .
+# Behind a private certificate authority, add: --secret id=ca,src=FILE
+ARG BASE=node:24-bookworm-slim
+
+# This stage is the same in both Dockerfiles, so the second image takes it from the cache.
+FROM $BASE AS build
+WORKDIR /src
+COPY package.json package-lock.json ./
+# The optional dependencies are copies of Node, which the base has already.
+RUN --mount=type=cache,target=/root/.npm --mount=type=secret,id=ca \
+    npm pkg delete optionalDependencies && \
+    NODE_EXTRA_CA_CERTS=$(find /run/secrets -name ca 2>/dev/null) npm ci --ignore-scripts --no-audit --no-fund --prefer-offline
+COPY . .
+RUN node scripts/build.ts && mkdir -p /out/scripts && \
+    cp -r bin dist probes package.json /out && cp scripts/node /out/scripts
+
+FROM $BASE AS packages
+WORKDIR /src
+COPY package.json package-lock.json ./
+RUN --mount=type=cache,target=/root/.npm --mount=type=secret,id=ca \
+    npm pkg delete optionalDependencies && \
+    NODE_EXTRA_CA_CERTS=$(find /run/secrets -name ca 2>/dev/null) npm ci --omit=dev --ignore-scripts --no-audit --no-fund --prefer-offline && \
+    find node_modules -type f \( -name '*.map' -o -name '*.d.ts' -o -name '*.d.[cm]ts' \) -delete
+
+FROM $BASE AS operator
+RUN apt-get update && \
+    DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
+      binutils tini xz-utils && \
+    rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb && \
+    ln -s /opt/fleetprof/bin/fleetprof /usr/local/bin/fleetprof
+ENV NODE_ENV=production
+ENTRYPOINT ["tini", "--", "fleetprof"]
+USER 65532:65532
+COPY --from=packages /src/node_modules /opt/fleetprof/node_modules
+COPY --from=build /out /opt/fleetprof

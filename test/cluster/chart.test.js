@@ -1,0 +1,221 @@
+import assert from 'node:assert/strict';
+import { describe, test } from 'node:test';
+import { parseAllDocuments } from 'yaml';
+import { until } from '../support/run.js';
+import {
+  CHART,
+  RELEASE_NAMESPACE,
+  apply,
+  createNamespace,
+  get,
+  helm,
+  installChart,
+  kubectl,
+  portForward,
+  tryApply,
+  tryHelm,
+  tryKubectl,
+} from './support/kubectl.js';
+
+const template = (values, namespace = 'tools') => [
+  ...['template', 'fleetprof', CHART, '-n', namespace],
+  ...values.flatMap((value) => ['--set', value]),
+];
+
+async function render(values = [], namespace) {
+  const documents = parseAllDocuments(await helm(...template(values, namespace)));
+  return documents.map((document) => document.toJS()).filter(Boolean);
+}
+
+const partOf = (object) => object.metadata.labels['app.kubernetes.io/component'];
+const workloads = (objects) => objects.filter((object) => object.spec?.template);
+
+/** A part's environment, with a Secret's value shown as `SECRET/KEY`. */
+function environment(objects, part) {
+  const [{ env }] = workloads(objects).find((object) => partOf(object) === part).spec.template.spec
+    .containers;
+  const shown = ({ value, valueFrom: { secretKeyRef: secret } = {} }) =>
+    secret ? `${secret.name}/${secret.key}` : value;
+  return Object.fromEntries(env.map((variable) => [variable.name, shown(variable)]));
+}
+
+const OUTSIDE = [
+  'redis.url=rediss://queue.example:6380/2',
+  'redis.existingSecret=my-redis',
+  's3.endpoint=https://s3.example',
+  's3.existingSecret=my-s3',
+  'links.existingSecret=my-links',
+];
+
+describe('the rendered chart', () => {
+  test('passes helm lint', () => helm('lint', '--strict', CHART));
+
+  test('with an outside Redis and S3, bundles neither and uses their Secrets', async (t) => {
+    const objects = await render(OUTSIDE, await createNamespace(t, 'outside'));
+    assert.deepEqual(workloads(objects).map(partOf).sort(), ['api', 'collector', 'controller', 'worker']);
+    for (const part of ['controller', 'worker']) {
+      assert.partialDeepStrictEqual(environment(objects, part), {
+        FLEETPROF_REDIS_URL: 'rediss://queue.example:6380/2',
+        FLEETPROF_REDIS_PASSWORD: 'my-redis/password',
+        FLEETPROF_S3_ENDPOINT: 'https://s3.example',
+        FLEETPROF_S3_SECRET_KEY: 'my-s3/secret-key',
+      });
+    }
+    assert.equal(environment(objects, 'api').FLEETPROF_LINK_SECRET, 'my-links/link-secret');
+    await apply(objects, '--dry-run=server');
+  });
+
+  test('with existing Secrets, is the same twice', async () => {
+    const values = OUTSIDE.filter((value) => value.includes('existingSecret'));
+    assert.deepEqual(await render(values), await render(values));
+  });
+
+  test('with a cloud identity, passes no S3 key', async () => {
+    const worker = environment(await render(['s3.endpoint=https://s3.example', 's3.auth=iam']), 'worker');
+    assert.equal(worker.FLEETPROF_S3_AUTH, 'iam');
+    assert.equal(worker.FLEETPROF_S3_ACCESS_KEY, undefined);
+  });
+
+  test('gives the collector no Secret', async () => {
+    const collector = workloads(await render()).find((object) => partOf(object) === 'collector');
+    assert.doesNotMatch(JSON.stringify(collector), /"secret(KeyRef|Ref|Name)?":/);
+  });
+
+  test("trusts the release's namespace unless told which", async () => {
+    for (const [values, trusted] of [
+      [[], 'tools'],
+      [['trustedNamespaces={sre,infra}'], 'sre,infra'],
+    ]) {
+      const objects = await render(values);
+      for (const part of ['controller', 'collector']) {
+        assert.equal(environment(objects, part).FLEETPROF_TRUSTED_NAMESPACES, trusted);
+      }
+    }
+  });
+
+  for (const [value, message] of [
+    ['s3.endpoint=https://s3.example', /s3\.endpoint needs s3\.existingSecret/],
+    ['s3.endpoint=s3.example', /s3\.endpoint must start with http/],
+    ['s3.auth=iam', /s3\.auth=iam needs s3\.endpoint/],
+    ['redis.url=redis://:hunter2@queue.example', /use redis\.existingSecret/],
+    ['publicUrl=profiles.example', /publicUrl must start with http/],
+    ['trustedNamespaces=sre', /trustedNamespaces must be a list/],
+  ]) {
+    test(`refuses ${value}`, async () => {
+      const { code, stderr } = await tryHelm(...template([value]));
+      assert.notEqual(code, 0);
+      assert.match(stderr, message);
+    });
+  }
+
+  test('has only one pod that the restricted Pod Security level refuses: the collector', async (t) => {
+    const namespace = await createNamespace(t, 'restricted', {
+      'pod-security.kubernetes.io/enforce': 'restricted',
+    });
+    const objects = await render(
+      ['valkey.persistence.enabled=false', 'seaweedfs.persistence.enabled=false'],
+      namespace,
+    );
+    await apply(objects.filter((object) => object.kind === 'ServiceAccount'));
+    const admitted = [];
+    for (const workload of workloads(objects)) {
+      const pod = {
+        apiVersion: 'v1',
+        kind: 'Pod',
+        metadata: workload.metadata,
+        spec: workload.spec.template.spec,
+      };
+      const { code, stderr } = await tryApply(pod, '--dry-run=server');
+      if (code === 0) admitted.push(partOf(workload));
+      else assert.match(stderr, /"fleetprof-collector" is forbidden: violates PodSecurity/);
+    }
+    assert.deepEqual(admitted.sort(), ['api', 'controller', 'seaweedfs', 'valkey', 'worker']);
+  });
+});
+
+describe('the installed release', () => {
+  const inRelease = ['-n', RELEASE_NAMESPACE];
+
+  test('keeps its Secrets and its pods through an upgrade', async () => {
+    const secrets = ['links', 'redis', 's3'].map((name) => `secret/fleetprof-${name}`);
+    const state = async () => ({
+      secrets: (await get(...secrets, ...inRelease)).items.map((secret) => secret.data),
+      generations: await kubectl(
+        ...['get', 'deployments,statefulsets,daemonsets', ...inRelease],
+        '--output=jsonpath={.items[*].metadata.generation}',
+      ),
+    });
+    const before = await state();
+    await installChart('--reuse-values');
+    assert.deepEqual(await state(), before);
+  });
+
+  test('runs `fleetprof` under kubectl exec in both images', async () => {
+    for (const target of ['deployment/fleetprof-worker', 'daemonset/fleetprof-collector']) {
+      assert.match(
+        await kubectl('exec', ...inRelease, target, '--', 'fleetprof', '--version'),
+        /^\d+\.\d+\.\d+/,
+      );
+    }
+  });
+
+  test('has a Valkey and a SeaweedFS that want credentials', async (t) => {
+    const ping = await tryKubectl('exec', ...inRelease, 'fleetprof-valkey-0', '--', 'valkey-cli', 'ping');
+    assert.match(ping.stdout + ping.stderr, /NOAUTH/);
+    const port = await portForward(t, 'service/fleetprof-seaweedfs', 8333);
+    const response = await fetch(`http://127.0.0.1:${port}/fleetprof?list-type=2`);
+    assert.match(await response.text(), /AccessDenied/);
+  });
+
+  test('lets no part read Secrets, and only the controller create NodeCaptures', async () => {
+    for (const part of ['controller', 'worker', 'api', 'collector']) {
+      const account = `--as=system:serviceaccount:${RELEASE_NAMESPACE}:fleetprof-${part}`;
+      const may = async (...action) =>
+        (await tryKubectl('auth', 'can-i', ...action, ...inRelease, account)).stdout;
+      assert.equal(await may('get', 'secrets'), 'no\n', part);
+      assert.equal(await may('create', 'nodecaptures'), part === 'controller' ? 'yes\n' : 'no\n', part);
+    }
+  });
+
+  test("lets a collector write the status of its own node's captures only", async (t) => {
+    const namespace = await createNamespace(t, 'policy');
+    const patch = (body, ...flags) =>
+      tryKubectl(
+        'patch',
+        'nodecapture/far',
+        '-n',
+        namespace,
+        '--type=merge',
+        '-p',
+        JSON.stringify(body),
+        ...flags,
+      );
+    await apply({
+      apiVersion: 'fleetprof.dev/v1alpha1',
+      kind: 'NodeCapture',
+      // The finalizer keeps it, whatever the controller makes of a capture without a session.
+      metadata: { name: 'far', namespace, finalizers: ['fleetprof.test/hold'] },
+      spec: { node: 'far-node', session: 'none', sessionUid: '0', target: {}, recording: {} },
+    });
+    t.after(() => patch({ metadata: { finalizers: null } }));
+    const writeFrom = (node) =>
+      patch(
+        { status: { phase: 'Armed' } },
+        '--subresource=status',
+        `--as=system:serviceaccount:${RELEASE_NAMESPACE}:fleetprof-collector`,
+        `--as-user-extra=authentication.kubernetes.io/node-name=${node}`,
+      );
+    assert.match((await writeFrom('near-node')).stderr, /only the NodeCaptures of its own node/);
+    assert.partialDeepStrictEqual(await writeFrom('far-node'), { code: 0, stderr: '' });
+  });
+
+  test('lets the standard edit role create ProfileSessions, but not write a status or a NodeCapture', async (t) => {
+    const namespace = await createNamespace(t, 'editor');
+    await kubectl('create', 'rolebinding', 'editor', '--clusterrole=edit', '--user=editor', '-n', namespace);
+    const may = async (...action) =>
+      (await tryKubectl('auth', 'can-i', ...action, '-n', namespace, '--as=editor')).stdout;
+    await until('the role to take effect', async () => (await may('create', 'profilesessions')) === 'yes\n');
+    assert.equal(await may('patch', 'profilesessions', '--subresource=status'), 'no\n');
+    assert.equal(await may('create', 'nodecaptures'), 'no\n');
+  });
+});
