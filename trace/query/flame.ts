@@ -1,0 +1,93 @@
+import { Failure, UsageError } from '../../contract/errors.ts';
+import { type Frame, NO_STACK, type Thread } from '../model.ts';
+import type { Flame, FlameFrame, FlameQuery, Grouping } from './answers.ts';
+import { NO_FRAMES } from './chart.ts';
+import type { ColumnFile } from './column-file.ts';
+import { type Head, type Row, rowsOf, sampleSet, sumsOf, valueColumn } from './format.ts';
+import { Interner, Pairs, frameKey } from './pairs.ts';
+import { Sums } from './sums.ts';
+
+const ROOT = -1;
+
+const GROUP_NAMES: Record<Grouping, (thread: Thread) => string> = {
+  node: ({ node }) => node,
+  pod: ({ pod }) => pod ?? '[no pod]',
+  container: ({ pod, container }) => (container ? `${pod}/${container}` : '[no container]'),
+  process: ({ process }) => process,
+  thread: ({ name }) => name,
+};
+
+/** The samples that a query asks for, summed by group and stack. */
+async function sumSamples(file: ColumnFile, set: string, query: FlameQuery, groupOf: number[]): Promise<Sums> {
+  const sums = new Sums();
+  const { fromNs = -Infinity, toNs = Infinity } = query;
+  if (query.fromNs === undefined && query.toNs === undefined) {
+    for await (const { thread, stack, count, weight } of file.scan(sumsOf(set))) {
+      for (let row = 0; row < thread.length; row++)
+        sums.add(groupOf[thread[row]], stack[row], count[row], weight[row]);
+    }
+    return sums;
+  }
+  if (!(set in file.directory.tables))
+    throw new UsageError('these samples have no times: a range needs the recording of one node');
+  for (const { track, levels } of await file.document<Row[]>(rowsOf(set))) {
+    for await (const page of file.scan(set, levels[0].first, levels[0].first + levels[0].length)) {
+      const { startNs, name: stack, [valueColumn('weight')]: weight } = page;
+      if (startNs[0] > toNs) break;
+      for (let row = 0; row < startNs.length; row++)
+        if (startNs[row] >= fromNs && startNs[row] <= toNs) sums.add(groupOf[track], stack[row], 1, weight[row]);
+    }
+  }
+  return sums;
+}
+
+export async function flame(file: ColumnFile, query: FlameQuery): Promise<Flame> {
+  const head = await file.document<Head>('head');
+  const events = head.samples
+    .filter((_, index) => file.directory.tables[sumsOf(sampleSet(index))].rows > 0)
+    .map(({ event }) => event);
+  const event = query.event ?? events[0] ?? '';
+  const index = head.samples.findIndex((set) => set.event === event);
+  const answer: Flame = { event, unit: '', events, frames: [], parent: [], frame: [], samples: [], weight: [] };
+  if (index < 0 && query.event) throw new Failure('NotFound', `this result has no samples of "${event}"`);
+  if (index < 0) return answer;
+
+  const [threads, storedFrames, stacks] = await Promise.all([
+    file.document<Thread[]>('threads'),
+    file.document<Frame[]>('frames'),
+    file.read('stacks'),
+  ]);
+  const frames = new Interner<FlameFrame>();
+  const tree = new Pairs();
+  const child = (parent: number, frame: FlameFrame): number =>
+    tree.indexOf(parent, frames.indexOf(frameKey(frame), frame));
+  const label = (name: string): FlameFrame => ({ name, binary: '', kind: 'group' });
+
+  const groups = new Interner<string>();
+  const groupOf = threads.map((thread) => {
+    const name = query.groupBy ? GROUP_NAMES[query.groupBy](thread) : '';
+    return groups.indexOf(name, name);
+  });
+  const { thread: group, stack, count, weight } = (await sumSamples(file, sampleSet(index), query, groupOf)).columns();
+
+  const frameOf: number[] = [];
+  const path: number[] = [];
+  for (let row = 0; row < stack.length; row++) {
+    let node = query.groupBy ? child(ROOT, label(groups.values[group[row]])) : ROOT;
+    if (stack[row] === NO_STACK) node = child(node, label(NO_FRAMES));
+    for (let at = stack[row]; at !== NO_STACK; at = stacks.parent[at]) path.push(stacks.frame[at]);
+    while (path.length > 0) {
+      const stored = path.pop()!;
+      frameOf[stored] ??= frames.indexOf(frameKey(storedFrames[stored]), storedFrames[stored]);
+      node = tree.indexOf(node, frameOf[stored]);
+    }
+    while (answer.samples.length < tree.length) {
+      answer.samples.push(0);
+      answer.weight.push(0);
+    }
+    answer.samples[node] += count[row];
+    answer.weight[node] += weight[row];
+  }
+  const { unit } = head.samples[index];
+  return { ...answer, unit, frames: frames.values, parent: [...tree.left], frame: [...tree.right] };
+}

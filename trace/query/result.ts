@@ -1,0 +1,42 @@
+import { Failure } from '../../contract/errors.ts';
+import { checkFormatVersion } from '../../contract/format.ts';
+import { COLUMNS, nodeFolder } from '../../contract/layout.ts';
+import type { Summary } from '../../contract/summary.ts';
+import type { Queries } from './answers.ts';
+import type { Cache } from './cache.ts';
+import { chartWindow, listTracks, spanDetails } from './chart.ts';
+import { type ByteSource, ColumnFile } from './column-file.ts';
+import { flame } from './flame.ts';
+import type { Head } from './format.ts';
+
+/** The files of one result, wherever they are. */
+export interface ResultFiles {
+  summary(): Promise<Summary>;
+  /** Undefined when there is no such file. */
+  open(path: string): Promise<ByteSource | undefined>;
+}
+
+export function queryResult(files: ResultFiles, cache: Cache): Queries {
+  /** A node's own file in a merged result; in a result of one host, the only file. */
+  async function open(node?: string): Promise<ColumnFile> {
+    const own = node ? await files.open(`${nodeFolder(node)}/${COLUMNS}`) : undefined;
+    const source = own ?? (await files.open(COLUMNS));
+    if (!source) throw new Failure('NotFound', `this result has no ${COLUMNS}, which the charts are drawn from`);
+    const file = await ColumnFile.open(source, cache);
+    if (node && !own && (await file.document<Head>('head')).node !== node)
+      throw new Failure('NotFound', `the recording of node "${node}" is not in this copy of the result`);
+    return file;
+  }
+
+  return {
+    async summary() {
+      const summary = await files.summary();
+      checkFormatVersion(summary.formatVersion, 'summary.json');
+      return summary;
+    },
+    flame: async (query) => flame(await open(query.node), query),
+    tracks: async (node) => listTracks(await open(node)),
+    window: async (node, query) => chartWindow(await open(node), query),
+    span: async (node, track, id) => spanDetails(await open(node), track, id),
+  };
+}

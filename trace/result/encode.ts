@@ -1,0 +1,38 @@
+import type { SampleSet, Trace } from '../model.ts';
+import { type Head, namesOf, sampleSet, sliceSet, sumsOf } from '../query/format.ts';
+import { type SumColumns, Sums } from '../query/sums.ts';
+import { ColumnWriter, type Shape } from './column-writer.ts';
+import { type Detail, writeSpans } from './span-index.ts';
+
+function sum({ thread, stack, count, weight }: SampleSet): SumColumns {
+  if (count) return { thread, stack, count, weight };
+  const sums = new Sums();
+  for (let row = 0; row < thread.length; row++) sums.add(thread[row], stack[row], 1, weight[row]);
+  return sums.columns();
+}
+
+/** The content of trace.columns. */
+export function encodeTrace(trace: Trace, options: Detail & { shape?: Shape } = {}): Buffer {
+  const { threads, frames, stacks, samples, slices, ...rest } = trace;
+  const head: Head = {
+    ...rest,
+    samples: samples.map(({ event, unit, truncated, timeNs }) => ({ event, unit, truncated, timed: !!timeNs })),
+    slices: slices.map(({ kind, lanes, values }) => ({ kind, lanes, values: Object.keys(values) })),
+  };
+  const writer = new ColumnWriter(options.shape);
+  writer.document('head', head);
+  writer.document('threads', threads);
+  writer.document('frames', frames);
+  writer.table('stacks', { parent: stacks.parent, frame: stacks.frame });
+  for (const [index, set] of samples.entries()) {
+    writer.table(sumsOf(sampleSet(index)), { ...sum(set) });
+    if (!set.timeNs) continue;
+    const spans = { track: set.thread, name: set.stack, startNs: set.timeNs, values: { weight: set.weight } };
+    writeSpans(writer, sampleSet(index), spans, options);
+  }
+  for (const [index, set] of slices.entries()) {
+    writer.document(namesOf(sliceSet(index)), set.names);
+    writeSpans(writer, sliceSet(index), set, options);
+  }
+  return writer.finish();
+}

@@ -1,0 +1,60 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { COLUMNS, nodeFolder } from '../../contract/layout.ts';
+import type { Summary } from '../../contract/summary.ts';
+import { createSummariser } from '../analyse/summary.ts';
+import type { Trace } from '../model.ts';
+import { decodeTrace } from './decode.ts';
+import { encodeTrace } from './encode.ts';
+import { MergedStacks } from './merged-stacks.ts';
+import { EMBEDDED_LIMIT_BYTES, type ViewerBundle, offlinePage } from './page.ts';
+import { SEE_ALL, writeFiles } from './write.ts';
+
+const COARSE = {
+  code: 'MergedByThreadName',
+  message:
+    'the nodes have too many distinct stacks to keep apart, so the merged flame graph cannot be split by ' +
+    'node, pod or container: choose one node in it, or record fewer with target.maxNodes',
+};
+
+/**
+ * Writes the top-level files of a result from its nodes' results. A node's folder needs only its column file,
+ * and is not read again once the next is asked for. Times are not merged: the chart reads nodes/NODE/.
+ */
+export async function mergeResults(
+  nodes: AsyncIterable<{ node: string; folder: string }> | Iterable<{ node: string; folder: string }>,
+  failed: { node: string; message: string }[],
+  folder: string,
+  viewer: ViewerBundle,
+  { embeddedLimitBytes = EMBEDDED_LIMIT_BYTES, mostSums }: { embeddedLimitBytes?: number; mostSums?: number } = {},
+): Promise<Summary> {
+  const summariser = createSummariser();
+  const stacks = new MergedStacks(mostSums);
+  const embedded = new Map<string, Uint8Array>();
+  let roomBytes = embeddedLimitBytes;
+  for await (const { node, folder: from } of nodes) {
+    const path = `${nodeFolder(node)}/${COLUMNS}`;
+    const bytes = await readFile(join(from, COLUMNS));
+    const trace = await decodeTrace(bytes, path);
+    summariser.add(trace);
+    stacks.add(trace);
+    if (bytes.length > roomBytes) continue;
+    embedded.set(path, bytes);
+    roomBytes -= bytes.length;
+  }
+
+  const summary = summariser.finish();
+  const notice =
+    embedded.size < summary.nodes.length
+      ? `This file holds an overview: its time chart has ${embedded.size} of ${summary.nodes.length} nodes. ${SEE_ALL}`
+      : undefined;
+  for (const { node, message } of failed) summary.nodes.push({ name: node, outcome: 'Failed', message });
+  if (stacks.isCoarse) summary.warnings.push(COARSE);
+
+  const { startEpochMs, durationNs, events, lost, warnings } = summary;
+  const trace: Trace = { node: '', startEpochMs, durationNs, events, lost, warnings, slices: [], ...stacks.finish() };
+  const columns = encodeTrace(trace);
+  const page = await offlinePage(viewer, { summary, notice }, embedded.set(COLUMNS, columns));
+  await writeFiles(folder, trace, { summary, columns, page });
+  return summary;
+}

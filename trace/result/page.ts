@@ -1,0 +1,78 @@
+/** The viewer as one HTML page: bare for the API to serve, or with a result inside as trace.html. */
+import { createHash } from 'node:crypto';
+import { promisify } from 'node:util';
+import { constants, gzip } from 'node:zlib';
+import type { Summary } from '../../contract/summary.ts';
+
+export interface ViewerBundle {
+  script: string;
+  style: string;
+}
+
+/** The most column data that trace.html holds, before compression: about 2,500,000 calls. */
+export const EMBEDDED_LIMIT_BYTES = 24 << 20;
+
+export interface Embedded {
+  summary: Summary;
+  /** What was left out, when something was. */
+  notice?: string;
+}
+
+const hashOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
+
+/** Nothing runs but our own script, and nothing loads but what it asks of `connect`. */
+export function contentPolicy({ script, style }: ViewerBundle, connect: "'self'" | "'none'"): string {
+  return [
+    "default-src 'none'",
+    `script-src ${hashOf(script)}`,
+    `style-src ${hashOf(style)}`,
+    'img-src data:',
+    `connect-src ${connect}`,
+    "base-uri 'none'",
+    "form-action 'none'",
+  ].join('; ');
+}
+
+const ICON = encodeURIComponent(
+  '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><path fill="#e8793a" d="M1 11h14v4H1zM1 6h10v4H1zM4 1h5v4H4z"/></svg>',
+);
+
+export function viewerPage({ script, style }: ViewerBundle, head = '', data = ''): string {
+  return `<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">${head}
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="referrer" content="no-referrer">
+<title>fleetprof</title>
+<link rel="icon" href="data:image/svg+xml,${ICON}">
+<style>${style}</style>
+</head>
+<body>
+<noscript>This page needs JavaScript. flamegraph.svg and summary.json can be read without it.</noscript>
+<div id="app"></div>${data}
+<script>${script}</script>
+</body>
+</html>
+`;
+}
+
+/** Everything from the recording is in base64 or percent-encoded, so no name in it can end an element. */
+async function dataElement(path: string, content: Uint8Array | string): Promise<string> {
+  // Varints of times hardly repeat: runs and Huffman codes gain as much as a search would, and far faster.
+  const options = typeof content === 'string' || content.length < 1 << 20 ? {} : { strategy: constants.Z_RLE };
+  const text = (await promisify(gzip)(content, options)).toString('base64');
+  return `\n<script type="application/gzip" data-file="${encodeURIComponent(path)}">${text}</script>`;
+}
+
+/** `files` are column files by their path in the result. */
+export async function offlinePage(
+  viewer: ViewerBundle,
+  embedded: Embedded,
+  files: Map<string, Uint8Array>,
+): Promise<string> {
+  let data = await dataElement('embedded.json', JSON.stringify(embedded));
+  for (const [path, content] of files) data += await dataElement(path, content);
+  const policy = `\n<meta http-equiv="Content-Security-Policy" content="${contentPolicy(viewer, "'none'")}">`;
+  return viewerPage(viewer, policy, data);
+}

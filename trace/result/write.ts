@@ -1,0 +1,57 @@
+import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { COLUMNS, FLAME_GRAPH, FOLDED_STACKS, PPROF, SUMMARY, TIME_CHART } from '../../contract/layout.ts';
+import type { Summary } from '../../contract/summary.ts';
+import { createSummariser } from '../analyse/summary.ts';
+import { writeFlameGraph } from '../export/flame-graph.ts';
+import { writeFolded } from '../export/folded.ts';
+import { writePprof } from '../export/pprof.ts';
+import type { Trace } from '../model.ts';
+import { encodeTrace } from './encode.ts';
+import { EMBEDDED_LIMIT_BYTES, type ViewerBundle, offlinePage } from './page.ts';
+
+export type { ViewerBundle };
+
+export const SEE_ALL = 'For everything, open the session’s link, or run `fleetprof serve` on the result’s folder.';
+
+/** A folder is a result once it has a summary, so that goes first and comes back last, whole. */
+export async function writeFiles(
+  folder: string,
+  trace: Trace,
+  { summary, columns, page }: { summary: Summary; columns: Uint8Array; page: string },
+): Promise<void> {
+  await mkdir(folder, { recursive: true });
+  await rm(join(folder, SUMMARY), { force: true });
+  await writeFile(join(folder, COLUMNS), columns);
+  await writeFile(join(folder, TIME_CHART), page);
+  await writeFlameGraph(trace, join(folder, FLAME_GRAPH));
+  await writeFolded(trace, join(folder, FOLDED_STACKS));
+  await writePprof(trace, join(folder, PPROF));
+  const partial = join(folder, `.${SUMMARY}.partial`);
+  await writeFile(partial, `${JSON.stringify(summary, null, 2)}\n`);
+  await rename(partial, join(folder, SUMMARY));
+}
+
+/** Writes the result of one node or host: all of contract/layout.ts but raw/. */
+export async function writeResult(
+  trace: Trace,
+  folder: string,
+  viewer: ViewerBundle,
+  embeddedLimitBytes = EMBEDDED_LIMIT_BYTES,
+): Promise<Summary> {
+  const summariser = createSummariser();
+  summariser.add(trace);
+  const summary = summariser.finish();
+  const columns = encodeTrace(trace);
+
+  const isWhole = columns.length <= embeddedLimitBytes;
+  // Thinned spans lie further apart and so take more bytes each: hence the margin.
+  const keepOneIn = Math.ceil((2 * columns.length) / embeddedLimitBytes);
+  const notice = isWhole
+    ? undefined
+    : `This file holds an overview: its time chart has the longest of every ${keepOneIn} events. ${SEE_ALL}`;
+  const embedded = isWhole ? columns : encodeTrace(trace, { keepOneIn });
+  const page = await offlinePage(viewer, { summary, notice }, new Map([[COLUMNS, embedded]]));
+  await writeFiles(folder, trace, { summary, columns, page });
+  return summary;
+}
