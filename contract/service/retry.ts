@@ -12,7 +12,7 @@ export async function pause(ms: number, signal?: AbortSignal): Promise<void> {
 
 export interface RetryOptions {
   /** The last error is thrown once this has aborted. */
-  until: AbortSignal;
+  until?: AbortSignal;
   isFinal?: (error: unknown) => boolean;
   onError?: (error: unknown) => void;
 }
@@ -22,7 +22,7 @@ export async function retry<Value>(attempt: () => Promise<Value>, options: Retry
     try {
       return await attempt();
     } catch (error) {
-      if (options.until.aborted || options.isFinal?.(error)) throw error;
+      if (options.until?.aborted || options.isFinal?.(error)) throw error;
       options.onError?.(error);
       await pause(backoffMs(failures), options.until);
     }

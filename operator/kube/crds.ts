@@ -46,12 +46,18 @@ function profileSession(): Kind {
 function nodeCapture(): Kind {
   const spec = structural(captureSpecSchema, 'What the node records.');
   freeze(spec, ['startTime', 'stop'], 'only startTime and stop can be changed');
+  const status = structural(captureStatusSchema, 'How far the node is.');
+  // A collector that returns after the controller gave it up must not take the capture back.
+  addRules(status.properties!.phase, {
+    rule: "self == oldSelf || !(oldSelf in ['Uploaded', 'Failed'])",
+    message: 'the capture has ended',
+  });
   return {
     kind: 'NodeCapture',
     shortNames: ['ncap'],
     description: "One node's share of a ProfileSession. The controller creates it.",
     spec,
-    status: structural(captureStatusSchema, 'How far the node is.'),
+    status,
     columns: [
       { name: 'Session', type: 'string', jsonPath: '.spec.session' },
       { name: 'Node', type: 'string', jsonPath: '.spec.node' },

@@ -278,6 +278,9 @@ spec:
                     - Failed
                   description: Arming, Armed, Recording, Uploading, then Uploaded or Failed. Unset until a collector takes the
                     capture.
+                  x-kubernetes-validations:
+                    - rule: self == oldSelf || !(oldSelf in ['Uploaded', 'Failed'])
+                      message: the capture has ended
                 heartbeatTime:
                   type: string
                   format: date-time

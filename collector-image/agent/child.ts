@@ -1,0 +1,78 @@
+/** One capture's process. Its memory and libraries go when it ends, and its crash takes no other capture along. */
+import { readFile, rename, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Failure } from '../../contract/errors.ts';
+import { MANIFEST, rawFolder } from '../../contract/layout.ts';
+import type { CaptureManifest } from '../../contract/manifest.ts';
+import { firstFew, problemOf } from '../../contract/problems.ts';
+import type { Problem } from '../../contract/spec/status.ts';
+import type { Assignment, Ending, Order, Report } from './messages.ts';
+
+const start = Promise.withResolvers<number>();
+const stop = new AbortController();
+const discard = new AbortController();
+const agentWarnings: Problem[] = [];
+
+function report(message: Report): Promise<unknown> {
+  return new Promise((resolve) => process.send!(message, undefined, undefined, resolve));
+}
+
+async function record({ node, folder, request, warnings }: Assignment): Promise<CaptureManifest> {
+  const file = join(folder, rawFolder(node), MANIFEST);
+  if (!request) return JSON.parse(await readFile(file, 'utf8')) as CaptureManifest;
+
+  const { capture } = await import('../capture.ts');
+  const manifest = await capture(request, {
+    stop: stop.signal,
+    armed(found) {
+      void report({ type: 'armed', warnings: firstFew([...warnings, ...found]) });
+      return start.promise;
+    },
+    started(epochMs) {
+      void report({ type: 'started', epochMs });
+      // Loaded while we wait anyway.
+      void import('./upload.ts');
+    },
+  });
+  if (warnings.length + agentWarnings.length > 0) {
+    manifest.warnings.unshift(...warnings, ...agentWarnings);
+    await writeFile(join(folder, MANIFEST), JSON.stringify(manifest));
+    await rename(join(folder, MANIFEST), file);
+  }
+  return manifest;
+}
+
+async function work(assignment: Assignment): Promise<Ending> {
+  try {
+    const manifest = await record(assignment);
+    if (discard.signal.aborted) throw new Failure('Stopped', 'the recording is no longer wanted');
+    void report({ type: 'recorded', warnings: firstFew(manifest.warnings) });
+    const { upload } = await import('./upload.ts');
+    const bytes = await upload(assignment.folder, manifest, assignment.destination, {
+      signal: discard.signal,
+      onError: (error) => void report({ type: 'retrying', message: problemOf(error, '').message }),
+    });
+    return { type: 'uploaded', bytes };
+  } catch (error) {
+    if (!(error instanceof Failure)) console.error(error);
+    return { type: 'failed', error: problemOf(error, 'CaptureFailed') };
+  }
+}
+
+function obey(order: Order): void {
+  if (order.type === 'assign') {
+    void work(order.assignment)
+      .then(report)
+      .then(() => process.exit());
+  } else if (order.type === 'start') {
+    start.resolve(order.epochMs);
+  } else {
+    if (order.type === 'discard') discard.abort();
+    else if (order.warning && !stop.signal.aborted) agentWarnings.push(order.warning);
+    stop.abort();
+  }
+}
+
+process.on('message', obey);
+// Without an agent nobody would end the recording. The next agent uploads what is left in the folder.
+process.on('disconnect', () => obey({ type: 'discard' }));

@@ -1,0 +1,23 @@
+import { connectInCluster } from '../../contract/kube/client.ts';
+import { type Service, runService } from '../../contract/service/service.ts';
+import { setting, urlSetting } from '../../contract/service/settings.ts';
+import { trustedNamespaces } from '../../contract/trust.ts';
+import { Agent } from './agent.ts';
+
+async function start(service: Service): Promise<void> {
+  const node = setting('NODE_NAME');
+  const surroundings = {
+    node,
+    log: service.log.child({ node }),
+    scratch: setting('SCRATCH', '/scratch'),
+    trustedNamespaces: trustedNamespaces(),
+    controllerUrl: urlSetting('CONTROLLER_URL').href,
+    tokenFile: setting('TOKEN_FILE', '/var/run/secrets/fleetprof/token'),
+    kube: await connectInCluster(),
+  };
+  const agent = new Agent(surroundings, service.metrics);
+  service.onShutdown(() => agent.stop());
+  await agent.start();
+}
+
+export const main = (): Promise<void> => runService('collector', start);

@@ -1,0 +1,35 @@
+/** What the agent and a capture's process tell each other. */
+import type { GrantRequest } from '../../contract/grants.ts';
+import type { Problem } from '../../contract/spec/status.ts';
+import type { CaptureRequest } from '../request.ts';
+
+export interface Destination {
+  capture: GrantRequest['capture'];
+  controllerUrl: string;
+  tokenFile: string;
+}
+
+export interface Assignment {
+  node: string;
+  folder: string;
+  /** Absent when the folder holds a finished recording that only needs uploading. */
+  request?: CaptureRequest;
+  destination: Destination;
+  warnings: Problem[];
+}
+
+export type Order =
+  | { type: 'assign'; assignment: Assignment }
+  | { type: 'start'; epochMs: number }
+  /** Keeps the recording, with `warning` if it was not the user who asked. */
+  | { type: 'stop'; warning?: Problem }
+  | { type: 'discard' };
+
+export type Ending = { type: 'uploaded'; bytes: number } | { type: 'failed'; error: Problem };
+
+export type Report =
+  | { type: 'armed'; warnings: Problem[] }
+  | { type: 'started'; epochMs: number }
+  | { type: 'recorded'; warnings: Problem[] }
+  | { type: 'retrying'; message: string }
+  | Ending;

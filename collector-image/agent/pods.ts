@@ -1,0 +1,51 @@
+/** A capture names pods, and the collector asks the API server what they are: it takes nobody's word for a container. */
+import type { V1Pod } from '@kubernetes/client-node';
+import { Failure } from '../../contract/errors.ts';
+import type { Kube } from '../../contract/kube/client.ts';
+import { type NodeCapture, resourcePath } from '../../contract/kube/objects.ts';
+import { someOf } from '../../contract/problems.ts';
+import type { Problem } from '../../contract/spec/status.ts';
+import type { CaptureTarget, ContainerRef } from '../request.ts';
+
+function runningContainers({ metadata, status }: V1Pod): ContainerRef[] {
+  return [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])]
+    .filter(({ state, containerID }) => state?.running && containerID)
+    .map(({ name, containerID }) => ({
+      namespace: metadata!.namespace!,
+      pod: metadata!.name!,
+      podUid: metadata!.uid!,
+      container: name,
+      id: containerID!.replace(/^.*:\/\//, ''),
+    }));
+}
+
+export async function podsOnNode(kube: Kube, { metadata, spec }: NodeCapture): Promise<V1Pod[]> {
+  const path = resourcePath('v1', 'pods', spec.target.wholeNode ? undefined : metadata.namespace);
+  const pods = [];
+  for await (const pod of kube.list<V1Pod>(path, { fieldSelector: `spec.nodeName=${spec.node}` }))
+    pods.push(pod);
+  return pods;
+}
+
+export function targetOf(
+  { metadata, spec }: NodeCapture,
+  onNode: V1Pod[],
+): { target: CaptureTarget; warnings: Problem[] } {
+  const { pods = [], container, process, wholeNode } = spec.target;
+  const running = onNode.flatMap(runningContainers);
+  if (wholeNode) return { target: { kind: 'node', containers: running, process }, warnings: [] };
+
+  const containers = running.filter(
+    (found) =>
+      found.namespace === metadata.namespace &&
+      pods.some(({ uid }) => uid === found.podUid) &&
+      (container === undefined || container === found.container),
+  );
+  const gone = pods
+    .filter(({ uid }) => !containers.some(({ podUid }) => podUid === uid))
+    .map(({ name }) => name);
+  const message = `no longer running in namespace ${metadata.namespace} on this node: ${someOf(gone)}`;
+  if (containers.length === 0) throw new Failure('TargetGone', message);
+  const warnings = gone.length > 0 ? [{ code: 'TargetGone', message }] : [];
+  return { target: { kind: 'containers', containers, process }, warnings };
+}

@@ -1,0 +1,57 @@
+/** Writes a capture's status in the background, so that an absent API server holds up no recording. */
+import { type Kube, hasStatus } from '../../contract/kube/client.ts';
+import { type NodeCapture, capturePath } from '../../contract/kube/objects.ts';
+import { retry } from '../../contract/service/retry.ts';
+import type { Logger } from '../../contract/service/service.ts';
+import type { CaptureStatus } from '../../contract/spec/capture.ts';
+
+const HEARTBEAT_MS = 20_000;
+
+/** The capture is gone, is another of the same name, or has already ended. */
+const isRefusal = (error: unknown): boolean => hasStatus(error, 404, 409, 422);
+
+export class Reporter {
+  readonly #kube: Kube;
+  readonly #capture: NodeCapture;
+  readonly #log: Logger;
+  readonly #heartbeat = setInterval(() => this.report({}), HEARTBEAT_MS);
+  #status: CaptureStatus = {};
+  #isSent = true;
+  #sending: Promise<void> | undefined;
+
+  constructor(kube: Kube, capture: NodeCapture, log: Logger) {
+    this.#kube = kube;
+    this.#capture = capture;
+    this.#log = log;
+  }
+
+  report(change: CaptureStatus): void {
+    this.#status = { ...this.#status, ...change };
+    this.#isSent = false;
+    this.#heartbeat.refresh();
+    this.#sending ??= this.#send();
+  }
+
+  /** Resolves once the last word is stored, or can never be. */
+  async finish(change: CaptureStatus): Promise<void> {
+    this.report(change);
+    clearInterval(this.#heartbeat);
+    await this.#sending;
+  }
+
+  async #send(): Promise<void> {
+    const { namespace, name, uid } = this.#capture.metadata;
+    const write = (): Promise<unknown> => {
+      this.#isSent = true;
+      const status = { ...this.#status, heartbeatTime: new Date().toISOString() };
+      return this.#kube.patch(`${capturePath(namespace, name)}/status`, { metadata: { uid }, status });
+    };
+    const onError = (error: unknown): void => this.#log.warn({ err: error }, 'the status was not written');
+    while (!this.#isSent) {
+      await retry(write, { isFinal: isRefusal, onError }).catch((error) => {
+        if (!hasStatus(error, 404)) onError(error);
+      });
+    }
+    this.#sending = undefined;
+  }
+}

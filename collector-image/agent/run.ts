@@ -1,0 +1,194 @@
+/** One NodeCapture, from taking it to its last status. Its deadlines are kept here, and need no controller. */
+import { existsSync } from 'node:fs';
+import { mkdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Failure } from '../../contract/errors.ts';
+import type { Kube } from '../../contract/kube/client.ts';
+import type { NodeCapture } from '../../contract/kube/objects.ts';
+import { MANIFEST, rawFolder } from '../../contract/layout.ts';
+import { problemOf } from '../../contract/problems.ts';
+import { retry } from '../../contract/service/retry.ts';
+import type { Logger } from '../../contract/service/service.ts';
+import type { CaptureStatus } from '../../contract/spec/capture.ts';
+import type { Problem } from '../../contract/spec/status.ts';
+import { durationMs } from '../../contract/spec/units.ts';
+import { checkTrust } from '../../contract/trust.ts';
+import { sweep } from '../probes/sweep.ts';
+import { CaptureProcess } from './capture-process.ts';
+import type { Assignment, Ending, Order, Report } from './messages.ts';
+import { podsOnNode, targetOf } from './pods.ts';
+import { Reporter } from './reporter.ts';
+
+const MINUTE_MS = 60_000;
+/** For arming and the wait for a start, and again for saving symbol files after the recording. */
+const STEP_MINUTES = 5;
+/** A start further off than this is a wrong clock. */
+const LONGEST_LEAD_MS = 30_000;
+const DISARM_MS = 20_000;
+
+export interface Surroundings {
+  kube: Kube;
+  log: Logger;
+  node: string;
+  scratch: string;
+  trustedNamespaces: string[];
+  controllerUrl: string;
+  tokenFile: string;
+}
+
+export async function sweepProbes({ node, log }: Surroundings): Promise<void> {
+  await sweep(node).catch((error) => log.warn({ err: error }, 'probes were not swept'));
+}
+
+export class Run {
+  readonly #around: Surroundings;
+  readonly #capture: NodeCapture;
+  readonly #folder: string;
+  readonly #log: Logger;
+  readonly #reporter: Reporter;
+  /** By type, so that each is given once. */
+  readonly #orders = new Map<string, Order>();
+  #process: CaptureProcess | undefined;
+  #deadline: NodeJS.Timeout | undefined;
+  /** Why we ended it, which says more than how the process then ended. */
+  #cause: Problem | undefined;
+
+  constructor(around: Surroundings, capture: NodeCapture) {
+    const { namespace, name, uid } = capture.metadata;
+    this.#around = around;
+    this.#capture = capture;
+    this.#folder = join(around.scratch, uid);
+    this.#log = around.log.child({ namespace, capture: name });
+    this.#reporter = new Reporter(around.kube, capture, this.#log);
+  }
+
+  /** Follows a change of the spec. */
+  follow({ spec }: NodeCapture): void {
+    if (spec.stop) this.#order({ type: 'stop' });
+    else if (spec.startTime) {
+      this.#order({
+        type: 'start',
+        epochMs: Math.min(Date.parse(spec.startTime), Date.now() + LONGEST_LEAD_MS),
+      });
+    }
+  }
+
+  /** Keeps and uploads what has been recorded. */
+  windUp(): void {
+    const message = 'the collector was shut down, which ended the recording early';
+    this.#order({ type: 'stop', warning: { code: 'CollectorStopped', message } });
+  }
+
+  discard(cause?: Problem): void {
+    if (this.#orders.has('discard')) return;
+    this.#cause = cause;
+    this.#setDeadline(DISARM_MS, () => this.#process?.kill());
+    this.#order({ type: 'discard' });
+  }
+
+  /** Resolves with the final status. The folder goes only after that is stored. */
+  async complete(): Promise<CaptureStatus> {
+    const ending = await this.#work().catch((error): Ending => ({
+      type: 'failed',
+      error: problemOf(error, 'CaptureFailed'),
+    }));
+    clearTimeout(this.#deadline);
+    const status: CaptureStatus =
+      ending.type === 'uploaded'
+        ? { phase: 'Uploaded', uploadedBytes: ending.bytes }
+        : { phase: 'Failed', error: this.#explain(ending.error) };
+    this.#log.info(status, 'capture ended');
+    await this.#reporter.finish(status);
+    await rm(this.#folder, { recursive: true, force: true });
+    return status;
+  }
+
+  #explain(error: Problem): Problem {
+    const stop = this.#orders.get('stop');
+    const shutDown = error.code === 'Stopped' && stop?.type === 'stop' ? stop.warning : undefined;
+    return this.#cause ?? shutDown ?? error;
+  }
+
+  async #work(): Promise<Ending> {
+    const assignment = await this.#assignment();
+    if (assignment.request && (this.#orders.has('stop') || this.#orders.has('discard'))) {
+      throw new Failure('Stopped', 'stopped before the recording began');
+    }
+    this.#process = new CaptureProcess((report) => this.#hear(report));
+    for (const order of [{ type: 'assign', assignment } as const, ...this.#orders.values()])
+      this.#process.send(order);
+    const ending = await this.#process.ended;
+    this.#process = undefined;
+    if (ending.type !== 'died') return ending;
+    await sweepProbes(this.#around);
+    throw new Failure(
+      'CaptureCrashed',
+      `the recording process died (${ending.how}): see the collector's log and memory limit`,
+    );
+  }
+
+  async #assignment(): Promise<Assignment> {
+    const { kube, node, trustedNamespaces, controllerUrl, tokenFile } = this.#around;
+    const { metadata, spec, status } = this.#capture;
+    const { namespace, name, uid } = metadata;
+    const folder = this.#folder;
+    const common = {
+      node,
+      folder,
+      destination: { capture: { namespace, name, uid }, controllerUrl, tokenFile },
+    };
+    if (status?.phase) {
+      if (existsSync(join(folder, rawFolder(node), MANIFEST))) return { ...common, warnings: [] };
+      throw new Failure(
+        'CollectorRestarted',
+        `the collector restarted in phase ${status.phase}: record again`,
+      );
+    }
+
+    checkTrust(spec.target, namespace, trustedNamespaces);
+    this.#reporter.report({ phase: 'Arming' });
+    this.#allow(STEP_MINUTES * MINUTE_MS, `the recording had not started after ${STEP_MINUTES} minutes`);
+    const pods = await retry(() => podsOnNode(kube, this.#capture), {
+      until: AbortSignal.timeout(MINUTE_MS),
+    });
+    const { target, warnings } = targetOf(this.#capture, pods);
+    await mkdir(folder, { recursive: true });
+    const trusted = trustedNamespaces.includes(namespace);
+    return {
+      ...common,
+      warnings,
+      request: { node, target, spec: spec.recording, trusted, folder, owner: node },
+    };
+  }
+
+  #hear(report: Exclude<Report, Ending>): void {
+    this.#log[report.type === 'retrying' ? 'warn' : 'info'](report, `capture ${report.type}`);
+    if (this.#orders.has('discard')) return;
+    if (report.type === 'armed') {
+      this.#reporter.report({ phase: 'Armed', warnings: report.warnings });
+    } else if (report.type === 'started') {
+      this.#reporter.report({ phase: 'Recording', startTime: new Date(report.epochMs).toISOString() });
+      const allowedMs = durationMs(this.#capture.spec.recording.duration) + STEP_MINUTES * MINUTE_MS;
+      this.#allow(allowedMs, `the recording was not saved within ${STEP_MINUTES} minutes of its end`);
+    } else if (report.type === 'recorded') {
+      this.#reporter.report({ phase: 'Uploading', warnings: report.warnings });
+      // The upload has a limit of its own.
+      clearTimeout(this.#deadline);
+    }
+  }
+
+  #order(order: Order): void {
+    if (this.#orders.has(order.type)) return;
+    this.#orders.set(order.type, order);
+    this.#process?.send(order);
+  }
+
+  #allow(ms: number, message: string): void {
+    this.#setDeadline(ms, () => this.discard({ code: 'CaptureTimedOut', message }));
+  }
+
+  #setDeadline(ms: number, onPassed: () => void): void {
+    clearTimeout(this.#deadline);
+    this.#deadline = setTimeout(onPassed, ms).unref();
+  }
+}

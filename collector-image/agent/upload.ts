@@ -1,0 +1,103 @@
+/** Sends a finished recording to the bucket, through the PUTs that the controller signs for it. */
+import { createReadStream } from 'node:fs';
+import { readFile, readdir, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { finished } from 'node:stream/promises';
+import { Failure } from '../../contract/errors.ts';
+import { GRANTS_PATH, type Grant, type GrantRequest, type Grants } from '../../contract/grants.ts';
+import { MANIFEST, rawFolder, symbolFile } from '../../contract/layout.ts';
+import { type CaptureManifest, symbolDigests } from '../../contract/manifest.ts';
+import { problemOf } from '../../contract/problems.ts';
+import { eachLimited, retry } from '../../contract/service/retry.ts';
+import { s3Client } from '../../contract/store/s3-client.ts';
+import type { Destination } from './messages.ts';
+
+const PATIENCE_MINUTES = 15;
+const GRANT_TIMEOUT_MS = 60_000;
+const PUTS_AT_ONCE = 4;
+
+async function askGrants({ controllerUrl, tokenFile }: Destination, request: GrantRequest): Promise<Grants> {
+  const response = await fetch(new URL(GRANTS_PATH, controllerUrl), {
+    method: 'POST',
+    headers: {
+      authorization: `Bearer ${await readFile(tokenFile, 'utf8')}`,
+      'content-type': 'application/json',
+    },
+    body: JSON.stringify(request),
+    signal: AbortSignal.timeout(GRANT_TIMEOUT_MS),
+  }).catch((error: Error) => {
+    throw new Error(`${controllerUrl} cannot be reached: ${problemOf(error.cause ?? error, '').message}`);
+  });
+  if (response.ok) return (await response.json()) as Grants;
+  const message = `the controller granted no upload: ${await response.text()}`;
+  // A token may be renewed, and a server may come back; the other refusals stand.
+  throw response.status === 401 || response.status >= 500
+    ? new Error(message)
+    : new Failure('UploadRefused', message);
+}
+
+/** Streams the file. A client without credentials adds no signature, so the grant's stands. */
+async function put({ address }: Grants, { key, query }: Grant, file: string): Promise<number> {
+  const { size } = await stat(file);
+  const body = createReadStream(file);
+  const request = {
+    method: 'PUT',
+    bucketName: address.bucket,
+    objectName: key,
+    query,
+    headers: { 'content-length': size },
+  };
+  try {
+    const response = await s3Client(address).makeRequestStreamAsync(request, body, '', [200], address.region);
+    await finished(response.resume());
+    return size;
+  } finally {
+    body.destroy();
+  }
+}
+
+/** Returns the bytes sent. The manifest goes last: it says that the rest is there. */
+export async function upload(
+  folder: string,
+  manifest: CaptureManifest,
+  destination: Destination,
+  { signal, onError }: { signal: AbortSignal; onError: (error: unknown) => void },
+): Promise<number> {
+  const raw = join(folder, rawFolder(manifest.node));
+  const entries = await readdir(raw, { withFileTypes: true });
+  const unsent = new Set(entries.filter((entry) => entry.isFile()).map(({ name }) => name));
+  let bytes = 0;
+
+  const attempt = async (): Promise<void> => {
+    const request = { capture: destination.capture, files: [...unsent], symbols: symbolDigests(manifest) };
+    const grants = await askGrants(destination, request);
+    const send = async (grant: Grant, file: string): Promise<void> => {
+      const sent = await put(grants, grant, file);
+      bytes += sent;
+    };
+    await eachLimited(Object.entries(grants.symbols), PUTS_AT_ONCE, ([digest, grant]) =>
+      send(grant, join(folder, symbolFile(digest))),
+    );
+    await eachLimited(
+      request.files.filter((file) => file !== MANIFEST),
+      PUTS_AT_ONCE,
+      async (file) => {
+        await send(grants.files[file], join(raw, file));
+        unsent.delete(file);
+      },
+    );
+    await send(grants.files[MANIFEST], join(raw, MANIFEST));
+  };
+
+  const isFinal = (error: unknown): boolean => error instanceof Failure;
+  const until = AbortSignal.any([signal, AbortSignal.timeout(PATIENCE_MINUTES * 60_000)]);
+  await retry(attempt, { until, isFinal, onError }).catch((error: unknown) => {
+    if (isFinal(error)) throw error;
+    const { message } = problemOf(error, '');
+    throw new Failure(
+      'UploadFailed',
+      `the recording could not be uploaded in ${PATIENCE_MINUTES} minutes: ${message}`,
+    );
+  });
+  return bytes;
+}

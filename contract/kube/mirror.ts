@@ -1,0 +1,149 @@
+/** A local copy of a collection, kept by list and watch. It outlasts any error, a silent watch and expired history. */
+import { createInterface } from 'node:readline';
+import { backoffMs, pause } from '../service/retry.ts';
+import { type Kube, KubeError, type Query, hasStatus } from './client.ts';
+import type { KubeObject } from './objects.ts';
+
+const WATCH_SECONDS = 300;
+/** The server sends a bookmark each minute, so a watch that is quiet for longer is dead. */
+const SILENCE_MS = 75_000;
+
+type WatchEvent<Item> =
+  | { type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK'; object: Item }
+  | { type: 'ERROR'; object: { code: number; message: string } };
+
+export interface MirrorOptions<Item> {
+  path: string;
+  query?: Query;
+  /** After an object has appeared, changed or gone. */
+  onChange: (item: Item) => void;
+  onError: (error: unknown) => void;
+  /** Drops, in place, what need not be held. */
+  trim?: (item: Item) => void;
+  silenceMs?: number;
+}
+
+/** Resource versions of one collection are integers that only grow. */
+const isNewer = (version: string, than: string): boolean => BigInt(version) > BigInt(than);
+
+export class Mirror<Item extends KubeObject> {
+  readonly #kube: Kube;
+  readonly #options: MirrorOptions<Item>;
+  readonly #byUid = new Map<string, Item>();
+  readonly #listed = Promise.withResolvers<void>();
+  /** Everything up to this version has been seen. Empty when a list is due. */
+  #version = '';
+  /** Since when the watch has worked without an error. */
+  connectedSinceMs: number | undefined;
+
+  constructor(kube: Kube, options: MirrorOptions<Item>) {
+    this.#kube = kube;
+    this.#options = options;
+  }
+
+  /** Resolves after the first list, and goes on watching until `signal` aborts. */
+  start(signal: AbortSignal): Promise<void> {
+    void this.#run(signal);
+    return this.#listed.promise;
+  }
+
+  get(uid: string): Item | undefined {
+    return this.#byUid.get(uid);
+  }
+
+  values(): MapIterator<Item> {
+    return this.#byUid.values();
+  }
+
+  /** Takes the answer to our own write, so that the next decision does not wait for the watch to tell of it. */
+  accept(item: Item): Item {
+    if (!this.#version || isNewer(item.metadata.resourceVersion, this.#version)) this.#put(item);
+    return item;
+  }
+
+  forget(item: Item): void {
+    if (this.#byUid.delete(item.metadata.uid)) this.#options.onChange(item);
+  }
+
+  #put(item: Item): void {
+    const known = this.#byUid.get(item.metadata.uid);
+    if (known && !isNewer(item.metadata.resourceVersion, known.metadata.resourceVersion)) return;
+    delete item.metadata.managedFields;
+    this.#options.trim?.(item);
+    this.#byUid.set(item.metadata.uid, item);
+    this.#options.onChange(item);
+  }
+
+  async #run(signal: AbortSignal): Promise<void> {
+    let failures = 0;
+    while (!signal.aborted) {
+      try {
+        if (!this.#version) await this.#list();
+        await this.#watch(signal);
+        failures = 0;
+      } catch (error) {
+        if (signal.aborted) return;
+        this.connectedSinceMs = undefined;
+        // 410: our version has left the server's history. 504: the server has not reached it.
+        if (hasStatus(error, 410, 504)) this.#version = '';
+        else this.#options.onError(error);
+        failures++;
+      }
+      await pause(backoffMs(failures), signal);
+    }
+  }
+
+  async #list(): Promise<void> {
+    // Taken first: what our own writes add meanwhile may be newer than the list.
+    const unseen = new Map(this.#byUid);
+    let version = '';
+    for await (const page of this.#kube.pages<Item>(this.#options.path, this.#options.query)) {
+      version = page.metadata.resourceVersion;
+      for (const item of page.items) {
+        unseen.delete(item.metadata.uid);
+        this.#put(item);
+      }
+    }
+    for (const item of unseen.values()) this.forget(item);
+    this.#version = version;
+    this.#listed.resolve();
+  }
+
+  async #watch(signal: AbortSignal): Promise<void> {
+    const { path, query, silenceMs = SILENCE_MS } = this.#options;
+    const cut = new AbortController();
+    const silence = setTimeout(() => cut.abort(new Error(`the watch of ${path} went silent`)), silenceMs);
+    const watch = {
+      ...query,
+      watch: 'true',
+      allowWatchBookmarks: 'true',
+      resourceVersion: this.#version,
+      timeoutSeconds: Math.round(WATCH_SECONDS * (1 + Math.random())),
+    };
+    try {
+      const response = await this.#kube.open('GET', path, watch, AbortSignal.any([signal, cut.signal]));
+      // The line reader reports errors while it is open; one more follows when the connection is cut.
+      response.on('error', () => {});
+      this.connectedSinceMs ??= Date.now();
+      try {
+        for await (const line of createInterface({ input: response })) {
+          silence.refresh();
+          this.#apply(JSON.parse(line) as WatchEvent<Item>);
+        }
+      } finally {
+        response.destroy();
+      }
+    } catch (error) {
+      throw cut.signal.aborted ? cut.signal.reason : error;
+    } finally {
+      clearTimeout(silence);
+    }
+  }
+
+  #apply(event: WatchEvent<Item>): void {
+    if (event.type === 'ERROR') throw new KubeError(event.object.code, event.object.message);
+    if (event.type === 'DELETED') this.forget(event.object);
+    else if (event.type !== 'BOOKMARK') this.#put(event.object);
+    this.#version = event.object.metadata.resourceVersion;
+  }
+}

@@ -1,0 +1,115 @@
+/** The controller's view of all sessions and captures, and its writes to them. */
+import { type Kube, hasStatus } from '../../contract/kube/client.ts';
+import { Mirror } from '../../contract/kube/mirror.ts';
+import {
+  type KubeObject,
+  type NodeCapture,
+  type ProfileSession,
+  capturePath,
+  sessionPath,
+} from '../../contract/kube/objects.ts';
+import type { SessionStatus } from '../../contract/spec/status.ts';
+import { captureName } from './placement.ts';
+
+export class Cache {
+  readonly sessions: Mirror<ProfileSession>;
+  readonly captures: Mirror<NodeCapture>;
+  readonly #kube: Kube;
+  /** By session uid, then by capture uid: when the capture last changed. */
+  readonly #changedAtMs = new Map<string, Map<string, number>>();
+
+  constructor(kube: Kube, onChange: (sessionUid: string) => void, onError: (error: unknown) => void) {
+    this.#kube = kube;
+    this.sessions = new Mirror(kube, {
+      path: sessionPath(),
+      onChange: ({ metadata }) => onChange(metadata.uid),
+      onError,
+    });
+    this.captures = new Mirror(kube, {
+      path: capturePath(),
+      // Probe files can be a megabyte, on every node.
+      trim: ({ spec }) => delete spec.recording.probes,
+      onChange: (capture) => {
+        this.#index(capture);
+        onChange(capture.spec.sessionUid);
+      },
+      onError,
+    });
+  }
+
+  #index({ metadata: { uid }, spec: { sessionUid } }: NodeCapture): void {
+    const members = this.#changedAtMs.get(sessionUid) ?? new Map<string, number>();
+    if (this.captures.get(uid)) members.set(uid, Date.now());
+    else members.delete(uid);
+    if (members.size > 0) this.#changedAtMs.set(sessionUid, members);
+    else this.#changedAtMs.delete(sessionUid);
+  }
+
+  /** In the order of their nodes. One made by hand, that only claims to belong to the session, is left out. */
+  capturesOf(session: ProfileSession): NodeCapture[] {
+    const { uid, namespace } = session.metadata;
+    return [...(this.#changedAtMs.get(uid)?.keys() ?? [])]
+      .map((member) => this.captures.get(member)!)
+      .filter(
+        ({ metadata, spec }) =>
+          metadata.namespace === namespace && metadata.name === captureName(session, spec.node),
+      )
+      .sort((a, b) => (a.spec.node < b.spec.node ? -1 : 1));
+  }
+
+  /** Time without a watch does not count: the collector could not have been heard. */
+  quietMs({ metadata, spec }: NodeCapture): number {
+    const nowMs = Date.now();
+    const changedAtMs = this.#changedAtMs.get(spec.sessionUid)?.get(metadata.uid) ?? nowMs;
+    return nowMs - Math.max(changedAtMs, this.captures.connectedSinceMs ?? nowMs);
+  }
+
+  /** When the write finds our copy stale, the copy is renewed and the error thrown. */
+  async #write<Item extends KubeObject>(
+    mirror: Mirror<Item>,
+    item: Item,
+    path: string,
+    write: Promise<Item>,
+  ): Promise<Item> {
+    try {
+      return mirror.accept(await write);
+    } catch (error) {
+      if (hasStatus(error, 404, 409)) {
+        const current = await this.#kube.get<Item>(path);
+        if (current?.metadata.uid === item.metadata.uid) mirror.accept(current);
+        else mirror.forget(item);
+      }
+      throw error;
+    }
+  }
+
+  setStatus(session: ProfileSession, status: SessionStatus): Promise<ProfileSession> {
+    const path = sessionPath(session.metadata.namespace, session.metadata.name);
+    return this.#write(
+      this.sessions,
+      session,
+      path,
+      this.#kube.replace(`${path}/status`, { ...session, status }),
+    );
+  }
+
+  setFinalizers(session: ProfileSession, finalizers: string[]): Promise<ProfileSession> {
+    const { namespace, name, resourceVersion } = session.metadata;
+    const path = sessionPath(namespace, name);
+    const patch = { metadata: { resourceVersion, finalizers } };
+    return this.#write(this.sessions, session, path, this.#kube.patch(path, patch));
+  }
+
+  patchCaptureSpec(capture: NodeCapture, spec: object): Promise<NodeCapture> {
+    const path = capturePath(capture.metadata.namespace, capture.metadata.name);
+    return this.#write(this.captures, capture, path, this.#kube.patch(path, { spec }));
+  }
+
+  /** Refused if the collector has written since. */
+  patchCaptureStatus(capture: NodeCapture, status: NodeCapture['status']): Promise<NodeCapture> {
+    const { namespace, name, resourceVersion } = capture.metadata;
+    const path = capturePath(namespace, name);
+    const patch = { metadata: { resourceVersion }, status };
+    return this.#write(this.captures, capture, path, this.#kube.patch(`${path}/status`, patch));
+  }
+}

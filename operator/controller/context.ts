@@ -1,0 +1,21 @@
+import type { Kube } from '../../contract/kube/client.ts';
+import type { ProfileSession } from '../../contract/kube/objects.ts';
+import type { Logger } from '../../contract/service/service.ts';
+import type { Store } from '../../contract/store/store.ts';
+import type { Dispatcher } from '../queue/dispatcher.ts';
+import type { Cache } from './cache.ts';
+import type { ControllerMetrics } from './metrics.ts';
+
+export const WRITES_AT_ONCE = 16;
+
+/** What a reconcile works with. */
+export interface Context {
+  kube: Kube;
+  cache: Cache;
+  store: Store;
+  jobs: Dispatcher;
+  log: Logger;
+  metrics: ControllerMetrics;
+  trustedNamespaces: string[];
+  urlOf(session: ProfileSession): string;
+}

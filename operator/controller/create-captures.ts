@@ -1,0 +1,58 @@
+import { Failure, UsageError, messageOf } from '../../contract/errors.ts';
+import { hasStatus, ignoring } from '../../contract/kube/client.ts';
+import { type NodeCapture, type ProfileSession, capturePath } from '../../contract/kube/objects.ts';
+import { problemOf } from '../../contract/problems.ts';
+import { eachLimited } from '../../contract/service/retry.ts';
+import type { CaptureSpec } from '../../contract/spec/capture.ts';
+import { API_VERSION } from '../../contract/spec/version.ts';
+import { checkTrust } from '../../contract/trust.ts';
+import { type Context, WRITES_AT_ONCE } from './context.ts';
+import { NO_TARGET, captureName, place } from './placement.ts';
+import type { Observed } from './plan.ts';
+import { NO_PROBE_FILE, findMatches, recordingOf } from './resolve.ts';
+
+async function create({ kube, cache }: Context, session: ProfileSession, spec: CaptureSpec): Promise<void> {
+  const { namespace, name: owner, uid } = session.metadata;
+  const name = captureName(session, spec.node);
+  const ownerReferences = [
+    { apiVersion: API_VERSION, kind: 'ProfileSession', name: owner, uid, controller: true },
+  ];
+  const capture = { apiVersion: API_VERSION, kind: 'NodeCapture', metadata: { name, ownerReferences }, spec };
+  const stored =
+    (await kube.create<NodeCapture>(capturePath(namespace), capture).catch(ignoring(409))) ??
+    (await kube.get<NodeCapture>(capturePath(namespace, name)));
+  if (stored) cache.captures.accept(stored);
+}
+
+/** Creates those of a session's captures that are missing. */
+export async function createCaptures(
+  context: Context,
+  session: ProfileSession,
+): Promise<Observed['placement']> {
+  const { namespace, name, uid } = session.metadata;
+  // An earlier attempt may have been cut short, and what it made must be seen to its end.
+  const existing = new Set(context.cache.capturesOf(session).map(({ spec }) => spec.node));
+  const asItStands = (): Observed['placement'] => {
+    const nodes = context.cache.capturesOf(session).length;
+    return nodes > 0 ? { nodes, warnings: [] } : undefined;
+  };
+  if (session.spec.stop) return asItStands();
+  try {
+    checkTrust(session.spec.target, namespace, context.trustedNamespaces);
+    const [matches, recording] = await Promise.all([
+      findMatches(context.kube, session),
+      recordingOf(context.kube, session),
+    ]);
+    const { targets, warnings } = place(session, matches);
+    const missing = [...targets].filter(([node]) => !existing.has(node));
+    await eachLimited(missing, WRITES_AT_ONCE, ([node, target]) =>
+      create(context, session, { node, session: name, sessionUid: uid, target, recording, stop: false }),
+    );
+    return { nodes: existing.size + missing.length, warnings };
+  } catch (thrown) {
+    const error = hasStatus(thrown, 413, 422) ? new UsageError(messageOf(thrown)) : thrown;
+    if (!(error instanceof Failure)) throw error;
+    const mayPass = error.code === NO_TARGET || error.code === NO_PROBE_FILE;
+    return asItStands() ?? { error: problemOf(error, error.code), mayPass };
+  }
+}

@@ -1,0 +1,96 @@
+/** Gives a collector presigned PUTs for one capture of its own node. Every replica serves this. */
+import type { V1TokenReview } from '@kubernetes/client-node';
+import express, { type ErrorRequestHandler, type Express, type Request } from 'express';
+import { z } from 'zod';
+import { messageOf } from '../../contract/errors.ts';
+import {
+  DIGEST_PATTERN,
+  GRANTS_AUDIENCE,
+  GRANTS_PATH,
+  type Grant,
+  type GrantRequest,
+  type Grants,
+  RAW_FILE_PATTERN,
+} from '../../contract/grants.ts';
+import { type Kube, KubeError } from '../../contract/kube/client.ts';
+import { type NodeCapture, capturePath, hasEnded, resourcePath } from '../../contract/kube/objects.ts';
+import { rawFolder, sessionPrefix, symbolFile } from '../../contract/layout.ts';
+import { eachLimited } from '../../contract/service/retry.ts';
+import type { Logger } from '../../contract/service/service.ts';
+import type { S3Store } from '../../contract/store/s3.ts';
+
+const LIFETIME_SECONDS = 900;
+const NODE_CLAIM = 'authentication.kubernetes.io/node-name';
+
+const name = z.string().min(1).max(253);
+const requestSchema: z.ZodType<GrantRequest> = z.object({
+  capture: z.object({ namespace: name, name, uid: name }),
+  files: z.array(z.string().regex(RAW_FILE_PATTERN)).max(256),
+  symbols: z.array(z.string().regex(DIGEST_PATTERN)).max(10_000),
+});
+
+export interface GrantOptions {
+  kube: Kube;
+  store: Pick<S3Store, 'address' | 'stat' | 'presignPut'>;
+  /** As the API server names it: system:serviceaccount:NAMESPACE:NAME. */
+  collectorUser: string;
+  log: Logger;
+}
+
+const refusal = (status: number, message: string): Error => Object.assign(new Error(message), { status });
+
+async function callerNode({ kube, collectorUser }: GrantOptions, request: Request): Promise<string> {
+  const token = /^Bearer (\S+)$/.exec(request.headers.authorization ?? '')?.[1];
+  if (!token) throw refusal(401, "a collector's token is needed");
+  const { status } = await kube.create<V1TokenReview>(
+    resourcePath('authentication.k8s.io/v1', 'tokenreviews'),
+    {
+      spec: { token, audiences: [GRANTS_AUDIENCE] },
+    },
+  );
+  if (!status?.authenticated || !status.audiences?.includes(GRANTS_AUDIENCE)) {
+    throw refusal(401, `the token is not valid for the audience ${GRANTS_AUDIENCE}`);
+  }
+  const node = status.user?.extra?.[NODE_CLAIM]?.[0];
+  if (status.user?.username !== collectorUser || !node)
+    throw refusal(403, "the token is not a collector pod's");
+  return node;
+}
+
+async function grant({ kube, store }: GrantOptions, node: string, asked: GrantRequest): Promise<Grants> {
+  const { namespace, name, uid } = asked.capture;
+  const capture = await kube.get<NodeCapture>(capturePath(namespace, name));
+  if (capture?.metadata.uid !== uid || hasEnded(capture))
+    throw refusal(410, 'the capture is gone or has ended');
+  if (capture.spec.node !== node) throw refusal(403, `the capture is not for node ${node}`);
+
+  const sign = async (key: string): Promise<Grant> => ({
+    key,
+    query: await store.presignPut(key, LIFETIME_SECONDS),
+  });
+  const folder = `${sessionPrefix(namespace, capture.spec.sessionUid)}/${rawFolder(node)}`;
+  const grants: Grants = { address: store.address, files: {}, symbols: {} };
+  for (const file of asked.files) grants.files[file] = await sign(`${folder}/${file}`);
+  await eachLimited(asked.symbols, 16, async (digest) => {
+    if (!(await store.stat(symbolFile(digest)))) grants.symbols[digest] = await sign(symbolFile(digest));
+  });
+  return grants;
+}
+
+export function grantServer(options: GrantOptions): Express {
+  const app = express().disable('x-powered-by');
+  app.post(GRANTS_PATH, express.json({ limit: '1mb' }), async (request, response) => {
+    const node = await callerNode(options, request);
+    const asked = requestSchema.safeParse(request.body);
+    if (!asked.success) throw refusal(400, z.prettifyError(asked.error));
+    response.json(await grant(options, node, asked.data));
+  });
+  const onError: ErrorRequestHandler = (error: Error & { status?: number }, _request, response, next) => {
+    if (response.headersSent) return next(error);
+    // The API server's refusal of us is not our refusal of the collector, which should try again.
+    const status = error instanceof KubeError ? 503 : (error.status ?? 503);
+    options.log.warn({ status }, `no upload was granted: ${messageOf(error)}`);
+    response.status(status).type('text').send(messageOf(error));
+  };
+  return app.use(onError);
+}

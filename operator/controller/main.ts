@@ -1,0 +1,75 @@
+import { once } from 'node:events';
+import { problemOf } from '../../contract/problems.ts';
+import { retry } from '../../contract/service/retry.ts';
+import { type Service, runService } from '../../contract/service/service.ts';
+import { integerSetting, setting, urlSetting } from '../../contract/service/settings.ts';
+import { storeFromSettings } from '../../contract/store/s3.ts';
+import { trustedNamespaces } from '../../contract/trust.ts';
+import { connect } from '../kube/connect.ts';
+import { linkSecret, resultUrl } from '../link.ts';
+import { Dispatcher } from '../queue/dispatcher.ts';
+import { connectRedis } from '../queue/jobs.ts';
+import { Cache } from './cache.ts';
+import type { Context } from './context.ts';
+import { Election } from './election.ts';
+import { grantServer } from './grants.ts';
+import { type LeaderView, controllerMetrics } from './metrics.ts';
+import { reconcile } from './reconcile.ts';
+import { WorkQueue } from './work-queue.ts';
+
+async function start(service: Service): Promise<void> {
+  const { log, stopping } = service;
+  const namespace = setting('NAMESPACE');
+  const publicUrl = urlSetting('PUBLIC_URL').href;
+  const secret = linkSecret();
+  const kube = connect();
+  const store = storeFromSettings();
+  const warn = (what: string) => (error: unknown) => log.warn({ error: problemOf(error, '').message }, what);
+
+  let term: { queue: WorkQueue; view: LeaderView } | undefined;
+  const jobs = new Dispatcher(connectRedis(service), (uid) => term?.queue.add(uid));
+  service.onShutdown(() => jobs.close());
+  const metrics = controllerMetrics(service.metrics, () => term?.view);
+
+  const collectorUser = `system:serviceaccount:${namespace}:${setting('COLLECTOR_ACCOUNT')}`;
+  await service.listen(integerSetting('PORT', 8080), grantServer({ kube, store, collectorUser, log }));
+  await retry(() => store.ensureBucket(), { until: stopping, onError: warn('waiting for the bucket') });
+
+  /** Each term starts from a new list, so it sees all that the last leader wrote. */
+  async function lead(signal: AbortSignal): Promise<void> {
+    const ended = once(signal, 'abort');
+    const queue = new WorkQueue((uid) => reconcile(context, uid));
+    const cache = new Cache(kube, (uid) => queue.add(uid), warn('a watch failed'));
+    const context: Context = {
+      kube,
+      cache,
+      store,
+      jobs,
+      log,
+      metrics,
+      trustedNamespaces: trustedNamespaces(),
+      urlOf: ({ metadata }) => resultUrl(publicUrl, secret, metadata),
+    };
+    term = { queue, view: { sessions: () => cache.sessions.values(), queueDepth: () => jobs.depth() } };
+    metrics.leader.set(1);
+    log.info('leading');
+    await Promise.race([Promise.all([cache.sessions.start(signal), cache.captures.start(signal)]), ended]);
+    if (!signal.aborted) queue.start();
+    await ended;
+    await queue.stop();
+    term = undefined;
+    metrics.leader.set(0);
+    log.info('no longer leading');
+  }
+
+  const election = new Election(kube, {
+    namespace,
+    name: setting('LEASE_NAME', 'fleetprof-controller'),
+    identity: setting('POD_NAME'),
+    onError: warn('the lease could not be read or written'),
+  });
+  const standing = election.run(lead, stopping).catch((error) => service.fail(error));
+  service.onShutdown(() => standing);
+}
+
+export const main = (): Promise<void> => runService('controller', start);

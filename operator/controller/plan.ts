@@ -1,0 +1,190 @@
+/**
+ * What a session needs next, from what is known of it. The status is written before anything else in a plan is
+ * done, so a decision such as the start time outlives the controller that took it.
+ */
+import { type NodeCapture, type ProfileSession, hasEnded } from '../../contract/kube/objects.ts';
+import { MOST_PROBLEMS, clip, firstFew } from '../../contract/problems.ts';
+import type { Problem, SessionStatus } from '../../contract/spec/status.ts';
+import { durationMs } from '../../contract/spec/units.ts';
+import type { MergeJob, Outcome } from '../queue/jobs.ts';
+import { TARGET_SKIPPED } from './placement.ts';
+import {
+  type Phase,
+  commonCause,
+  conditionsFor,
+  countNodes,
+  errorOf,
+  isConverted,
+  isFinal,
+  nodesText,
+  resultText,
+} from './status.ts';
+
+/** For pods or a ConfigMap that were applied together with the session. */
+export const TARGET_WAIT_MS = 30_000;
+export const CLAIM_WAIT_MS = 20_000;
+/** How long armed nodes wait for the rest, which then start late. */
+export const ARM_WAIT_MS = 30_000;
+/** Four missed heartbeats. */
+export const LOST_AFTER_MS = 90_000;
+const POLL_MS = 2000;
+
+export interface Observed {
+  session: ProfileSession;
+  captures: NodeCapture[];
+  /** For how long, by our own clock and with a working watch, the capture has not changed. */
+  quietMs: (capture: NodeCapture) => number;
+  url: string;
+  /** Until the status counts nodes: how the attempt to create the captures went. */
+  placement?: { nodes: number; warnings: Problem[] } | { error: Problem; mayPass: boolean };
+  merged?: Outcome;
+}
+
+export interface Plan {
+  status: SessionStatus;
+  /** Changes to the specs of captures. */
+  signal: { capture: NodeCapture; spec: { startTime?: string; stop?: true } }[];
+  /** Captures to fail, since their collectors will not. */
+  abandon: { capture: NodeCapture; error: Problem }[];
+  convert: NodeCapture[];
+  merge?: MergeJob;
+  expired?: true;
+  againMs?: number;
+}
+
+type Step = Partial<Omit<Plan, 'status'>> & { phase: Phase; why: Problem; status?: Partial<SessionStatus> };
+
+const going = (phase: Phase, message: string): Step => ({
+  phase,
+  why: { code: phase, message },
+  againMs: POLL_MS,
+});
+
+function unplaced({ session, placement }: Observed, nowMs: number): Step {
+  if (!placement || !('error' in placement)) {
+    return { phase: 'Failed', why: { code: 'Stopped', message: 'stopped before the recording began' } };
+  }
+  const waits = placement.mayPass && nowMs - Date.parse(session.metadata.creationTimestamp) < TARGET_WAIT_MS;
+  return waits
+    ? { phase: 'Pending', why: placement.error, againMs: POLL_MS }
+    : { phase: 'Failed', why: placement.error };
+}
+
+function silenceError(capture: NodeCapture, quietMs: number): Problem | undefined {
+  if (!capture.status?.phase && quietMs >= CLAIM_WAIT_MS) {
+    const message = 'no collector took the capture: check that the node is Ready and runs a collector pod';
+    return { code: 'NoCollector', message };
+  }
+  if (quietMs < LOST_AFTER_MS) return undefined;
+  return {
+    code: 'NodeLost',
+    message: `the collector fell silent in phase ${capture.status?.phase}: check the node`,
+  };
+}
+
+function startTimeOf(
+  { session, quietMs }: Observed,
+  active: NodeCapture[],
+  nowMs: number,
+): string | undefined {
+  if (session.status?.startTime || session.spec.stop) return session.status?.startTime;
+  const armed = active.filter(({ status }) => status?.phase === 'Armed');
+  const waited = armed.some(({ metadata }) => nowMs - Date.parse(metadata.creationTimestamp) >= ARM_WAIT_MS);
+  const mayYetArm = active.filter((capture) => !silenceError(capture, quietMs(capture)));
+  if (armed.length === 0 || (armed.length < mayYetArm.length && !waited)) return undefined;
+  // Time for one write per node to reach its collector.
+  return new Date(nowMs + 400 + 5 * active.length).toISOString();
+}
+
+function recording(observed: Observed, active: NodeCapture[], nowMs: number): Step {
+  const { stop, duration } = observed.session.spec;
+  const startTime = startTimeOf(observed, active, nowMs);
+  const signal: Plan['signal'] = [];
+  const abandon: Plan['abandon'] = [];
+  for (const capture of active) {
+    const error = silenceError(capture, observed.quietMs(capture));
+    if (error) abandon.push({ capture, error });
+    else if (stop && !capture.spec.stop) signal.push({ capture, spec: { stop } });
+    else if (startTime && !capture.spec.startTime) signal.push({ capture, spec: { startTime } });
+  }
+  const unarmed = active.filter(({ status }) => status?.phase !== 'Armed').length;
+  let step = going('Recording', `recording for ${duration}`);
+  if (!startTime) step = going('Pending', `waiting for ${nodesText(unarmed)} to arm`);
+  else if (active.every(({ status }) => status?.phase === 'Uploading')) {
+    step = going('Converting', `waiting for ${nodesText(active.length)} to upload`);
+  }
+  return { ...step, signal, abandon, status: { startTime } };
+}
+
+function placed(observed: Observed, chosen: number, known: Problem[], nowMs: number): Step {
+  const { session, captures, merged, url } = observed;
+  const nodes = countNodes(captures, chosen);
+  const errors = captures.map(errorOf).filter((error) => error !== undefined);
+  const active = captures.filter((capture) => !hasEnded(capture));
+  const convert = captures.filter(({ status }) => status?.phase === 'Uploaded' && !status.conversion);
+
+  let step: Step;
+  if (active.length > 0) step = recording(observed, active, nowMs);
+  else if (convert.length > 0) step = going('Converting', `converting ${nodesText(convert.length)}`);
+  else if (nodes.succeeded === 0) step = { phase: 'Failed', why: commonCause(errors) };
+  else if (merged?.error) step = { phase: 'Failed', why: merged.error };
+  else if (merged) {
+    const phase = nodes.failed === 0 ? 'Succeeded' : 'PartiallySucceeded';
+    step = { phase, why: { code: phase, message: resultText(nodes, errors) }, status: { url } };
+  } else {
+    const { namespace, name, uid } = session.metadata;
+    const merge: MergeJob = {
+      kind: 'merge',
+      session: { namespace, name, uid },
+      nodes: captures.filter(isConverted).map(({ spec }) => spec.node),
+      failed: errors,
+      warnings: known.filter(({ code }) => code === TARGET_SKIPPED),
+    };
+    step = { ...going('Converting', `merging ${nodesText(nodes.succeeded)}`), merge };
+  }
+
+  const reported = captures.flatMap(({ spec, status }) =>
+    (status?.warnings ?? []).map((warning) => ({ ...warning, node: spec.node })),
+  );
+  // The merged summary has them all, in its own words.
+  const warnings = firstFew(merged?.warnings ?? [...known, ...reported]);
+  const nodeErrors = errors.slice(0, MOST_PROBLEMS);
+  return { ...step, convert, status: { ...step.status, nodes, nodeErrors, warnings } };
+}
+
+function ended({ metadata, spec }: ProfileSession, status: SessionStatus, nowMs: number): Partial<Plan> {
+  const leftMs =
+    Date.parse(status.completionTime ?? metadata.creationTimestamp) + durationMs(spec.ttl) - nowMs;
+  return leftMs <= 0 ? { expired: true } : { againMs: leftMs };
+}
+
+export function plan(observed: Observed, nowMs: number): Plan {
+  const { session, placement } = observed;
+  const before = session.status;
+  const idle = { signal: [], abandon: [], convert: [] };
+  const observedGeneration = session.metadata.generation;
+  if (before && isFinal(before.phase)) {
+    // The link follows a change of the public address or the secret.
+    const status = { ...before, observedGeneration, url: before.url && observed.url };
+    return { ...idle, ...ended(session, status, nowMs), status };
+  }
+
+  const made = placement && 'nodes' in placement ? placement : undefined;
+  const chosen = before?.nodes?.total ?? made?.nodes;
+  const { phase, why, ...step } =
+    chosen === undefined
+      ? unplaced(observed, nowMs)
+      : placed(observed, chosen, made?.warnings ?? before?.warnings ?? [], nowMs);
+  const now = new Date(nowMs).toISOString().replace(/\.\d+/, '');
+  const message = clip(why.message);
+  const status: SessionStatus = {
+    startTime: before?.startTime,
+    ...step.status,
+    phase,
+    message,
+    observedGeneration,
+    conditions: conditionsFor(session, phase, { code: why.code, message }, now),
+    completionTime: isFinal(phase) ? now : undefined,
+  };
+  return { ...idle, ...step, status };
+}

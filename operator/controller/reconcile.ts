@@ -1,0 +1,156 @@
+/** Carries out plans. Every step may be cut short and run again. */
+import { isDeepStrictEqual } from 'node:util';
+import { hasStatus, ignoring } from '../../contract/kube/client.ts';
+import {
+  type NodeCapture,
+  type ProfileSession,
+  capturePath,
+  sessionPath,
+} from '../../contract/kube/objects.ts';
+import { sessionPrefix } from '../../contract/layout.ts';
+import { problemOf } from '../../contract/problems.ts';
+import { eachLimited } from '../../contract/service/retry.ts';
+import type { SessionStatus } from '../../contract/spec/status.ts';
+import { GROUP } from '../../contract/spec/version.ts';
+import type { ConvertJob, Job } from '../queue/jobs.ts';
+import { type Context, WRITES_AT_ONCE } from './context.ts';
+import { createCaptures } from './create-captures.ts';
+import { type Notice, noticesFor, publish } from './events.ts';
+import { type Observed, type Plan, plan } from './plan.ts';
+import { removeBelow } from './retention.ts';
+import { isFinal } from './status.ts';
+
+const FINALIZER = `${GROUP}/results`;
+const WORKER_WAIT_MS = 1000;
+
+function convertJob(
+  { metadata: { namespace, name, uid } }: ProfileSession,
+  capture: NodeCapture,
+): ConvertJob {
+  return { kind: 'convert', session: { namespace, name, uid }, node: capture.spec.node };
+}
+
+function tell({ kube, log }: Context, session: ProfileSession, notice: Notice): void {
+  const { namespace, name } = session.metadata;
+  log.info({ namespace, session: name, reason: notice.reason }, notice.message);
+  publish(kube, session, notice).catch((error) => log.warn({ err: error }, 'an event was not recorded'));
+}
+
+async function writeStatus(
+  context: Context,
+  session: ProfileSession,
+  planned: SessionStatus,
+): Promise<ProfileSession> {
+  const withoutEmpty = (_: string, value: unknown): unknown =>
+    Array.isArray(value) && value.length === 0 ? undefined : value;
+  const status = JSON.parse(JSON.stringify(planned, withoutEmpty)) as SessionStatus;
+  if (isDeepStrictEqual(status, session.status)) return session;
+  const written = await context.cache.setStatus(session, status);
+  for (const notice of noticesFor(session.status, status)) tell(context, session, notice);
+  if (isFinal(status.phase) && !isFinal(session.status?.phase))
+    context.metrics.sessionsEnded.inc({ phase: status.phase });
+  return written;
+}
+
+async function driveCaptures(
+  { cache, jobs }: Context,
+  session: ProfileSession,
+  all: NodeCapture[],
+  next: Plan,
+): Promise<void> {
+  await eachLimited(next.signal, WRITES_AT_ONCE, ({ capture, spec }) =>
+    cache.patchCaptureSpec(capture, spec),
+  );
+  await eachLimited(next.abandon, WRITES_AT_ONCE, ({ capture, error }) =>
+    cache.patchCaptureStatus(capture, { phase: 'Failed', error }),
+  );
+  const ranks = new Map(all.map((capture, rank) => [capture, rank]));
+  await eachLimited(next.convert, WRITES_AT_ONCE, async (capture) => {
+    const outcome = await jobs.advance(convertJob(session, capture), ranks.get(capture)!);
+    if (outcome) await cache.patchCaptureStatus(capture, { conversion: { error: outcome.error } });
+  });
+}
+
+async function advance(context: Context, found: ProfileSession): Promise<number | undefined> {
+  const { cache, jobs, kube } = context;
+  const { namespace, name, uid, finalizers = [] } = found.metadata;
+  let session = finalizers.includes(FINALIZER)
+    ? found
+    : await cache.setFinalizers(found, [...finalizers, FINALIZER]);
+
+  const isPlaced = session.status?.nodes !== undefined || isFinal(session.status?.phase);
+  const placement = isPlaced ? undefined : await createCaptures(context, session);
+  const observed: Observed = {
+    session,
+    placement,
+    captures: cache.capturesOf(session),
+    quietMs: (capture) => cache.quietMs(capture),
+    url: context.urlOf(session),
+  };
+  const next = plan(observed, Date.now());
+  session = await writeStatus(context, session, next.status);
+  await driveCaptures(context, session, observed.captures, next);
+
+  const merged = next.merge && (await jobs.advance(next.merge, 0));
+  if (merged) await writeStatus(context, session, plan({ ...observed, session, merged }, Date.now()).status);
+  if (next.expired) await kube.delete(sessionPath(namespace, name), { uid });
+  return next.againMs;
+}
+
+/** Ends the session's work, then removes its results, and only then lets it go. */
+async function finalize(
+  { kube, cache, jobs, store }: Context,
+  session: ProfileSession,
+): Promise<number | undefined> {
+  const { namespace, name, uid, finalizers = [] } = session.metadata;
+  if (!finalizers.includes(FINALIZER)) return undefined;
+
+  if (!isFinal(session.status?.phase)) {
+    const uploaded = cache.capturesOf(session).filter(({ status }) => status?.phase === 'Uploaded');
+    const pending: Job[] = [
+      ...uploaded.map((capture) => convertJob(session, capture)),
+      { kind: 'merge', session: { namespace, name, uid }, nodes: [], failed: [], warnings: [] },
+    ];
+    // The recording stops first, whatever becomes of the rest.
+    const recording = cache.capturesOf(session).filter((capture) => !uploaded.includes(capture));
+    await eachLimited(recording, WRITES_AT_ONCE, ({ metadata }) =>
+      kube.delete(capturePath(namespace, metadata.name)),
+    );
+    let isBusy = false;
+    await eachLimited(pending, WRITES_AT_ONCE, async (job) => {
+      if (!(await jobs.cancel(job))) isBusy = true;
+    });
+    if (isBusy) return WORKER_WAIT_MS;
+  }
+
+  await kube.delete(capturePath(namespace), { query: { fieldSelector: `spec.sessionUid=${uid}` } });
+  await removeBelow(store, sessionPrefix(namespace, uid));
+  await cache
+    .setFinalizers(
+      session,
+      finalizers.filter((finalizer) => finalizer !== FINALIZER),
+    )
+    .catch(ignoring(404));
+  return undefined;
+}
+
+/** Resolves with how soon to look again. */
+export async function reconcile(context: Context, uid: string): Promise<number | undefined> {
+  const session = context.cache.sessions.get(uid);
+  if (!session) return undefined;
+  const done = context.metrics.reconcileSeconds.startTimer();
+  try {
+    const againMs = await (session.metadata.deletionTimestamp ? finalize : advance)(context, session);
+    done({ result: 'ok' });
+    return againMs;
+  } catch (error) {
+    // Somebody wrote first; the next attempt sees what.
+    const isRace = hasStatus(error, 404, 409);
+    done({ result: isRace ? 'conflict' : 'error' });
+    if (!isRace) {
+      const { code, message } = problemOf(error, 'Retrying');
+      tell(context, session, { type: 'Warning', reason: code, message });
+    }
+    throw error;
+  }
+}

@@ -1,0 +1,56 @@
+/** The jobs that pass from the controller to the workers. Each can be made again from Kubernetes, and run twice. */
+import { Redis, type RedisOptions } from 'ioredis';
+import type { Service } from '../../contract/service/service.ts';
+import { optionalSetting, urlSetting } from '../../contract/service/settings.ts';
+import type { Problem } from '../../contract/spec/status.ts';
+
+export const QUEUE = 'conversions';
+/** The braces keep all keys in one slot of a Redis cluster. */
+export const KEY_PREFIX = '{fleetprof}';
+
+export interface SessionRef {
+  namespace: string;
+  name: string;
+  uid: string;
+}
+
+export interface ConvertJob {
+  kind: 'convert';
+  session: SessionRef;
+  node: string;
+}
+
+export interface MergeJob {
+  kind: 'merge';
+  session: SessionRef;
+  nodes: string[];
+  failed: Required<Problem>[];
+  /** What only the controller knows, such as pods that were not running. */
+  warnings: Problem[];
+}
+
+export type Job = ConvertJob | MergeJob;
+
+/** A job that can never succeed completes with `error`. One that may succeed later throws, and is tried again. */
+export interface Outcome {
+  error?: Problem;
+  warnings?: Problem[];
+}
+
+/** It starts with the session's uid. BullMQ allows no colon. */
+export const jobId = (job: Job): string =>
+  `${job.session.uid}_${job.kind === 'merge' ? 'merge' : `node_${job.node}`}`;
+
+export const sessionUidOf = (id: string): string => id.split('_')[0];
+
+export function connectRedis(service: Service, options: RedisOptions = {}): Redis {
+  const redis = new Redis(urlSetting('REDIS_URL', ['redis', 'rediss']).href, {
+    password: optionalSetting('REDIS_PASSWORD'),
+    maxRetriesPerRequest: null,
+    retryStrategy: (failures) => Math.min(failures * 200, 2000),
+    ...options,
+  });
+  redis.on('error', (error) => service.log.warn({ error: error.message }, 'Redis cannot be reached'));
+  service.onShutdown(() => redis.disconnect());
+  return redis;
+}

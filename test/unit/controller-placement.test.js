@@ -1,0 +1,92 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { targetOf } from '../../collector-image/agent/pods.ts';
+import { captureName, place } from '../../operator/controller/placement.ts';
+import { selectorText } from '../../operator/controller/selector.ts';
+
+const session = (target, uid = 'u', name = 'demo') => ({
+  metadata: { namespace: 'shop', name, uid },
+  spec: { target },
+});
+const pod = (name, node, running = ['app']) => ({
+  name,
+  uid: `uid-${name}`,
+  node,
+  containers: ['app'],
+  running,
+});
+
+test('pods are grouped by node, and those left out are named', () => {
+  const pods = [pod('a', 'n1'), pod('b', 'n1'), pod('c', 'n2'), pod('d', undefined, [])];
+  const { targets, warnings } = place(session({ podNames: ['a', 'b', 'c', 'd', 'e'] }), { pods });
+  assert.deepEqual(
+    [...targets].map(([node, target]) => `${node}: ${target.pods.map(({ name }) => name)}`),
+    ['n1: a,b', 'n2: c'],
+  );
+  assert.deepEqual(
+    warnings.map(({ message }) => message),
+    ['no such pod: e', 'not running: d'],
+  );
+});
+
+test('an empty target says which step emptied it', () => {
+  for (const [target, matches, message] of [
+    [{}, { pods: [] }, /no pod in namespace shop matches/],
+    [{ container: 'db' }, { pods: [pod('a', 'n1')] }, /container "db"; they have app/],
+    [{}, { pods: [pod('a', 'n1', [])] }, /is running: a/],
+    [{}, { pods: [pod('a', 'n1')], nodes: ['n2'] }, /on the chosen nodes: a/],
+    [{ wholeNode: true }, { pods: [], nodes: [] }, /no node matches/],
+  ]) {
+    assert.throws(() => place(session(target), matches), { code: 'NoTarget', message });
+  }
+});
+
+test('maxNodes draws the same sample again for one session, and another for the next', () => {
+  const nodes = Array.from({ length: 100 }, (_, index) => `n${index}`);
+  const draw = (uid, order) => [
+    ...place(session({ wholeNode: true, maxNodes: 5 }, uid), { pods: [], nodes: order }).targets.keys(),
+  ];
+  assert.equal(draw('one', nodes).length, 5);
+  assert.deepEqual(draw('one', nodes), draw('one', nodes.toReversed()));
+  assert.notDeepEqual(draw('one', nodes), draw('two', nodes));
+});
+
+test("a capture's name is valid however the session's is cut", () => {
+  assert.match(
+    captureName(session({}, 'u', `${'a'.repeat(51)}.${'b'.repeat(200)}`), 'n1'),
+    /^a{51}-[0-9a-f]{10}$/,
+  );
+});
+
+test('selectors are written as kubectl takes them, and a value cannot add a term', () => {
+  const matchExpressions = [
+    { key: 'tier', operator: 'NotIn', values: ['a', 'b'] },
+    { key: 'example.com/x', operator: 'DoesNotExist' },
+  ];
+  assert.equal(
+    selectorText({ matchLabels: { app: 'web' }, matchExpressions }),
+    'app=web,tier notin (a,b),!example.com/x',
+  );
+  assert.throws(() => selectorText({ matchLabels: { app: 'web,tier=db' } }), /cannot be part of a label/);
+});
+
+test("the collector records only pods of the capture's own namespace", () => {
+  const running = (namespace, name) => ({
+    metadata: { namespace, name, uid: `uid-${name}` },
+    status: {
+      containerStatuses: [{ name: 'app', containerID: `containerd://id-${name}`, state: { running: {} } }],
+    },
+  });
+  const onNode = [running('shop', 'ours'), running('shop', 'unasked'), running('bank', 'theirs')];
+  const capture = (...names) => ({
+    metadata: { namespace: 'shop' },
+    spec: { target: { pods: names.map((name) => ({ name, uid: `uid-${name}` })) } },
+  });
+  const { target, warnings } = targetOf(capture('ours', 'theirs'), onNode);
+  assert.deepEqual(
+    target.containers.map(({ id }) => id),
+    ['id-ours'],
+  );
+  assert.equal(warnings[0].code, 'TargetGone');
+  assert.throws(() => targetOf(capture('theirs'), onNode), { code: 'TargetGone' });
+});
