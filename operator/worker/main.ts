@@ -1,0 +1,70 @@
+import { mkdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { type Job as QueuedJob, UnrecoverableError, Worker } from 'bullmq';
+import { Histogram } from 'prom-client';
+import { Failure } from '../../contract/errors.ts';
+import { problemOf } from '../../contract/problems.ts';
+import { type Service, runService } from '../../contract/service/service.ts';
+import { integerSetting, setting } from '../../contract/service/settings.ts';
+import { storeFromSettings } from '../../contract/store/s3.ts';
+import { type Job, KEY_PREFIX, type Outcome, QUEUE, connectRedis } from '../queue/jobs.ts';
+import { Crash } from './converter.ts';
+import { runJob } from './run-job.ts';
+import { SymbolCache } from './symbol-cache.ts';
+
+/** A trace that crashes the converter twice will do so again. */
+const MOST_CRASHES = 2;
+/** A dead worker's job goes to another after about this long. */
+const LOCK_MS = 15_000;
+
+async function start(service: Service): Promise<void> {
+  // The volume outlives a container that was killed in the middle of a job.
+  const scratch = join(setting('SCRATCH', '/scratch'), 'work');
+  await rm(scratch, { recursive: true, force: true });
+  await mkdir(scratch, { recursive: true });
+  const store = storeFromSettings();
+  const bench = { store, scratch, symbols: new SymbolCache(store, join(scratch, 'symbols')) };
+  const seconds = new Histogram({
+    name: 'fleetprof_worker_job_duration_seconds',
+    help: 'Time for one attempt at a job.',
+    labelNames: ['kind', 'result'],
+    buckets: [0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300],
+    registers: [service.metrics],
+  });
+
+  async function attempt(queued: QueuedJob<Job>): Promise<Outcome> {
+    const { kind, session } = queued.data;
+    const log = service.log.child({ namespace: session.namespace, session: session.name, job: queued.id });
+    const done = seconds.startTimer({ kind });
+    try {
+      const outcome = await runJob(bench, queued.data);
+      log.info({ seconds: done({ result: 'ok' }) }, 'job done');
+      return outcome;
+    } catch (error) {
+      log.warn({ err: error, seconds: done({ result: 'error' }) }, 'job failed');
+      const problem = problemOf(error, 'ConversionFailed');
+      if (error instanceof Failure) return { error: problem };
+      const isHopeless = error instanceof Crash && queued.attemptsMade + 1 >= MOST_CRASHES;
+      throw isHopeless ? new UnrecoverableError(problem.message) : new Error(problem.message);
+    }
+  }
+
+  const redis = connectRedis(service);
+  const worker = new Worker(QUEUE, attempt, {
+    connection: redis,
+    prefix: KEY_PREFIX,
+    concurrency: integerSetting('CONCURRENCY', 2),
+    lockDuration: LOCK_MS,
+    stalledInterval: LOCK_MS / 3,
+    maxStalledCount: MOST_CRASHES,
+  });
+  worker.on(
+    'error',
+    (error) => redis.status === 'ready' && service.log.warn({ err: error }, 'the queue failed'),
+  );
+  service.readyWhen('redis', () => redis.status === 'ready');
+  // Without Redis a job's end cannot be recorded, and closing would wait for ever.
+  service.onShutdown(() => redis.status === 'ready' && worker.close());
+}
+
+export const main = (): Promise<void> => runService('worker', start);

@@ -1,0 +1,70 @@
+/** One attempt at a job. A result whose summary is in the bucket is whole, and is not made again. */
+import { mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
+import { MANIFEST, SUMMARY, SYMBOLS, nodeFolder, rawFolder, sessionPrefix } from '../../contract/layout.ts';
+import { symbolDigests } from '../../contract/manifest.ts';
+import { firstFew } from '../../contract/problems.ts';
+import { eachLimited } from '../../contract/service/retry.ts';
+import type { Store } from '../../contract/store/store.ts';
+import type { Summary } from '../../contract/summary.ts';
+import { readManifest } from '../../trace/analyse/capture.ts';
+import type { ConvertJob, Job, MergeJob, Outcome } from '../queue/jobs.ts';
+import { Converter } from './converter.ts';
+import type { SymbolCache } from './symbol-cache.ts';
+import { TRANSFERS_AT_ONCE, download, uploadResult } from './transfer.ts';
+
+export interface Bench {
+  store: Store;
+  symbols: SymbolCache;
+  scratch: string;
+}
+
+async function convert(
+  { store, symbols: cache }: Bench,
+  { node }: ConvertJob,
+  prefix: string,
+  folder: string,
+): Promise<Outcome> {
+  const resultPrefix = `${prefix}/${nodeFolder(node)}`;
+  if (await store.stat(`${resultPrefix}/${SUMMARY}`)) return {};
+  using converter = new Converter();
+  const [raw, symbols, out] = ['raw', SYMBOLS, 'out'].map((name) => join(folder, name));
+  const keyOf = (file: string): string => `${prefix}/${rawFolder(node)}/${file}`;
+
+  await download(store, keyOf(MANIFEST), join(raw, MANIFEST));
+  const manifest = await readManifest(raw);
+  await eachLimited(manifest.recordings, TRANSFERS_AT_ONCE, ({ file }) =>
+    download(store, keyOf(file), join(raw, file)),
+  );
+  await mkdir(symbols);
+  await eachLimited(symbolDigests(manifest), TRANSFERS_AT_ONCE, (digest) => cache.provide(digest, symbols));
+
+  const rewritten = await converter.run({ kind: 'convert', raw, symbols, out });
+  await eachLimited(rewritten, TRANSFERS_AT_ONCE, (file) => store.upload(keyOf(file), join(raw, file)));
+  await uploadResult(store, out, resultPrefix);
+  return {};
+}
+
+async function merge({ store }: Bench, job: MergeJob, prefix: string, folder: string): Promise<Outcome> {
+  if (!(await store.stat(`${prefix}/${SUMMARY}`))) {
+    using converter = new Converter();
+    const out = join(folder, 'out');
+    await converter.run({ kind: 'merge', job, prefix, scratch: folder, out });
+    await uploadResult(store, out, prefix);
+  }
+  const summary = (await json(await store.read(`${prefix}/${SUMMARY}`))) as Summary;
+  return { warnings: firstFew(summary.warnings) };
+}
+
+export async function runJob(bench: Bench, job: Job): Promise<Outcome> {
+  const prefix = sessionPrefix(job.session.namespace, job.session.uid);
+  const folder = await mkdtemp(join(bench.scratch, 'job-'));
+  try {
+    return await (job.kind === 'merge'
+      ? merge(bench, job, prefix, folder)
+      : convert(bench, job, prefix, folder));
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
