@@ -1,0 +1,88 @@
+/** Something that a process has mapped as code. Places in it are file offsets, which all its mappings share. */
+import { errnoOf, Failure, messageOf } from '../../contract/errors.ts';
+import { ruleInFile } from '../unwind/file-rules.ts';
+import { MACHINES } from '../unwind/machines.ts';
+import { FRAME_POINTER, NO_TABLE, type Rule } from '../unwind/rule.ts';
+import { FileSymbols, type ElfPair } from './file-symbols.ts';
+
+export const VDSO = '[vdso]';
+const ANONYMOUS = /^(\/\/anon|\/dev\/zero|\/anon_hugepage|\/SYSV|\[anon|\[heap\]|\[stack|$)/;
+const START_UP_FUNCTIONS = new Set([
+  'main',
+  '_start',
+  '_dl_start_user',
+  '__libc_start_call_main',
+  'start_thread',
+]);
+
+export interface CodeMapping {
+  start: number;
+  end: number;
+  fileOffset: number;
+  binary: Binary;
+}
+
+/** The executable mappings of a process, as they were when a sample was taken. */
+export interface CodeMap {
+  find(address: number): CodeMapping | undefined;
+}
+
+export class Binary {
+  readonly path: string;
+  /** The page in which the kernel single-steps the instructions that probes have replaced. */
+  readonly isUprobePage: boolean;
+  /** Why some or all of its symbols could not be read. */
+  problem: string | undefined;
+  #open: (() => ElfPair) | undefined;
+  #symbols: FileSymbols | undefined;
+  readonly #rules = new Map<number, Rule>();
+
+  /** `open` is called at the first use, and throws a Failure or a system error to say why there is no file. */
+  constructor(path: string, open: () => ElfPair) {
+    this.path = path;
+    this.isUprobePage = path === '[uprobes]';
+    const isFile = path === VDSO || !(ANONYMOUS.test(path) || path.startsWith('['));
+    this.#open = isFile ? open : undefined;
+  }
+
+  get symbols(): FileSymbols | undefined {
+    const open = this.#open;
+    if (open) {
+      this.#open = undefined;
+      try {
+        this.#symbols = new FileSymbols(open(), (failure) => (this.problem ??= failure.message));
+      } catch (error) {
+        if (!(error instanceof Failure) && errnoOf(error) === undefined) throw error;
+        this.problem = messageOf(error);
+      }
+    }
+    return this.#symbols;
+  }
+
+  /** A memfd is either a whole program that was run from memory, or a JIT compiler's code. */
+  get isJit(): boolean {
+    return ANONYMOUS.test(this.path) || (this.path.startsWith('/memfd:') && !this.symbols);
+  }
+
+  ruleAt(offset: number): Rule {
+    const { symbols } = this;
+    if (!symbols) return this.isJit ? FRAME_POINTER : NO_TABLE;
+    let rule = this.#rules.get(offset);
+    if (!rule) {
+      const address = symbols.elf.addressOf(offset);
+      const machine = MACHINES[symbols.elf.machine];
+      rule = machine && address !== undefined ? ruleInFile(symbols, address, machine) : NO_TABLE;
+      this.#rules.set(offset, rule);
+    }
+    return rule;
+  }
+
+  isStartUpCode(offset: number): boolean {
+    const address = this.symbols?.elf.addressOf(offset);
+    return address !== undefined && START_UP_FUNCTIONS.has(this.symbols?.symbolAt(address)?.name ?? '');
+  }
+
+  close(): void {
+    this.#symbols?.close();
+  }
+}

@@ -1,0 +1,60 @@
+/** Symbols from what a node saved with its recordings. No other file of this machine is ever opened. */
+import { join } from 'node:path';
+import { Failure } from '../../contract/errors.ts';
+import type { BinaryInfo, CaptureManifest, Digest } from '../../contract/manifest.ts';
+import { VDSO } from './binary.ts';
+import { ElfFile } from './elf/file.ts';
+import { KernelSymbols } from './kernel-symbols.ts';
+import { SymbolSource, type MappedFile } from './source.ts';
+import { readTextTable } from './text-table.ts';
+
+const missing = (cause: string): Failure => new Failure('SymbolsMissing', cause);
+
+/** `symbolsFolder` holds each symbol file under its digest. */
+export function captureSymbols(manifest: CaptureManifest, symbolsFolder: string): SymbolSource {
+  const byPath = Map.groupBy(manifest.binaries, ({ path }) => path);
+  const perfMaps = new Map(manifest.perfMaps.map(({ pid, symbols }) => [pid, symbols]));
+  const saved = (file: MappedFile): BinaryInfo | undefined => findSaved(byPath.get(file.path) ?? [], file);
+  const pathOf = (digest: Digest): string => {
+    if (!/^[0-9a-f]{64}$/.test(digest))
+      throw missing('the manifest names a symbol file by something not a digest');
+    return join(symbolsFolder, digest);
+  };
+
+  const source = new SymbolSource({
+    keyOf: (file) => `${saved(file)?.symbols}/${saved(file)?.debugSymbols}`,
+    open(file) {
+      const info = saved(file);
+      if (!info) throw missing('the node could not save its symbols');
+      const elf = ElfFile.open(pathOf(info.symbols), file.path);
+      try {
+        const { debugSymbols } = info;
+        return { elf, debugFile: debugSymbols ? ElfFile.open(pathOf(debugSymbols), file.path) : undefined };
+      } catch (error) {
+        elf.close();
+        throw error;
+      }
+    },
+    kernel() {
+      const symbols =
+        manifest.kernelSymbols && new KernelSymbols(readTextTable(pathOf(manifest.kernelSymbols)));
+      if (!symbols || symbols.isEmpty)
+        throw missing('the node hides their addresses; set kernel.kptr_restrict to 1');
+      return symbols;
+    },
+    perfMap(pid) {
+      const digest = perfMaps.get(pid);
+      return digest === undefined ? undefined : readTextTable(pathOf(digest));
+    },
+  });
+  for (const { pid, name } of manifest.processes) source.nameProcess(pid, name);
+  return source;
+}
+
+/** What the record does not say matches anything, as long as that leaves no doubt about which symbols to use. */
+function findSaved(samePath: BinaryInfo[], { path, container, inode }: MappedFile): BinaryInfo | undefined {
+  const sameInode = samePath.filter((info) => inode === undefined || path === VDSO || info.inode === inode);
+  const own = sameInode.filter((info) => info.container === container);
+  const matches = own.length === 0 && (container === undefined || path === VDSO) ? sameInode : own;
+  return matches.every(({ symbols }) => symbols === matches[0].symbols) ? matches.at(0) : undefined;
+}

@@ -1,0 +1,153 @@
+/** Symbols from this machine's files, for a bare perf.data. A file of another build is refused, not used. */
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { homedir, release } from 'node:os';
+import { isAbsolute, join } from 'node:path';
+import { Failure, errnoOf } from '../../contract/errors.ts';
+import type { Warning } from '../../contract/summary.ts';
+import { VDSO } from './binary.ts';
+import { ElfFile } from './elf/file.ts';
+import { buildIdInNotes, buildIdOf, debugFileCandidates, isDebugFileOf } from './elf/identity.ts';
+import type { ElfPair } from './file-symbols.ts';
+import { KernelSymbols } from './kernel-symbols.ts';
+import { SymbolSource, type MappedFile, type SymbolProvider } from './source.ts';
+import { readTextTable } from './text-table.ts';
+import { ownVdso } from './vdso.ts';
+import { warningAbout } from './warnings.ts';
+
+const KERNEL_NOTES = '/sys/kernel/notes';
+/** Older perf pads every build id with zeros to this many digits, and all versions cut it there. */
+const BUILD_ID_DIGITS = 40;
+
+/** What a recording says about the kernel on which it was made. */
+export interface RecordedKernel {
+  kernelRelease?: string;
+  kernelBuildId?: string;
+  /** A symbol and the address that it had, which changes with each boot. */
+  kernelText?: { symbol: string; address: number };
+}
+
+/** `recording` is read when a symbol is first needed, so it may be filled in as the file is read. */
+export function localSymbols(
+  recording: RecordedKernel,
+  cacheFolder = join(homedir(), '.debug'),
+): SymbolSource {
+  return new SymbolSource(new LocalFiles(recording, cacheFolder));
+}
+
+const missing = (cause: string): Failure => new Failure('SymbolsMissing', cause);
+
+function isSameBuild(recorded: string, found: string | undefined): boolean {
+  const padded = (id: string): string => id.padEnd(BUILD_ID_DIGITS, '0').slice(0, BUILD_ID_DIGITS);
+  return found !== undefined && padded(recorded) === padded(found);
+}
+
+/** The first of the paths that is an ELF file and is accepted. */
+function openFirst(paths: string[], accept: (elf: ElfFile) => boolean): ElfFile | undefined {
+  for (const path of paths) {
+    let elf: ElfFile | undefined;
+    try {
+      // A recording can name any path, and merely opening a device can act on it.
+      if (!isAbsolute(path) || !statSync(path).isFile()) continue;
+      elf = ElfFile.open(path);
+      if (accept(elf)) return elf;
+    } catch (error) {
+      if (!(error instanceof Failure) && errnoOf(error) === undefined) throw error;
+    }
+    elf?.close();
+  }
+  return undefined;
+}
+
+class LocalFiles implements SymbolProvider {
+  readonly #recording: RecordedKernel;
+  readonly #cacheFolder: string;
+  readonly #unverified: string[] = [];
+
+  constructor(recording: RecordedKernel, cacheFolder: string) {
+    this.#recording = recording;
+    this.#cacheFolder = cacheFolder;
+  }
+
+  keyOf({ buildId, inode }: MappedFile): string {
+    return buildId ?? inode ?? '';
+  }
+
+  open(file: MappedFile): ElfPair {
+    const elf = file.path === VDSO ? this.#openVdso(file) : this.#openFile(file);
+    try {
+      const candidates = [...debugFileCandidates(elf, file.path), ...this.#cached(buildIdOf(elf), 'debug')];
+      return { elf, debugFile: openFirst(candidates, (candidate) => isDebugFileOf(elf, candidate)) };
+    } catch (error) {
+      elf.close();
+      throw error;
+    }
+  }
+
+  kernel(): KernelSymbols {
+    const { kernelBuildId, kernelText, kernelRelease = 'unknown' } = this.#recording;
+    const path = this.#isThisKernel()
+      ? '/proc/kallsyms'
+      : this.#cached(kernelBuildId, 'kallsyms').find((cached) => existsSync(cached));
+    if (!path)
+      throw missing(`the recording is of another kernel (${kernelRelease}); convert it where it was made`);
+    const symbols = new KernelSymbols(readTextTable(path));
+    if (symbols.isEmpty)
+      throw missing(`${path} hides their addresses; run as root, with kernel.kptr_restrict at 1`);
+    if (kernelText?.address) symbols.relocate(kernelText.symbol, kernelText.address);
+    return symbols;
+  }
+
+  perfMap(pid: number): Buffer | undefined {
+    const path = `/tmp/perf-${pid}.map`;
+    return this.#mayBeThisMachine() && existsSync(path) ? readTextTable(path) : undefined;
+  }
+
+  warnings(): Warning[] {
+    return warningAbout(
+      'SymbolsUnverified',
+      this.#unverified,
+      (list) =>
+        `Names may be wrong in ${list}: it is not the file that was recorded, and there is no build id to compare. ` +
+        'Record with --buildid-mmap.',
+    );
+  }
+
+  #openFile({ path, buildId, inode }: MappedFile): ElfFile {
+    if (!buildId && !this.#mayBeThisMachine())
+      throw missing('it was recorded on another machine, with no build id to find it by');
+    const paths = [path, ...this.#cached(buildId, 'elf')];
+    const elf = openFirst(paths, (found) => !buildId || isSameBuild(buildId, buildIdOf(found)));
+    if (!elf && !existsSync(path)) throw missing('this machine has no such file');
+    if (!elf)
+      throw missing(buildId ? `the file here is not build ${buildId}` : 'it is not a readable ELF file');
+    if (!buildId && inode && inode !== '0' && String(statSync(path, { bigint: true }).ino) !== inode)
+      this.#unverified.push(path);
+    return elf;
+  }
+
+  #openVdso({ buildId }: MappedFile): ElfFile {
+    const image = ownVdso();
+    const own = image && new ElfFile(image, VDSO);
+    if (own && (buildId ? isSameBuild(buildId, buildIdOf(own)) : this.#isThisKernel())) return own;
+    const cached = openFirst(this.#cached(buildId, 'vdso'), () => true);
+    if (!cached) throw missing('it is that of another kernel');
+    return cached;
+  }
+
+  /** Where `perf record` and `perf archive` keep copies. */
+  #cached(buildId: string | undefined, name: string): string[] {
+    if (!buildId || !/^[0-9a-f]{4,}$/.test(buildId)) return [];
+    return [join(this.#cacheFolder, '.build-id', buildId.slice(0, 2), buildId.slice(2), name)];
+  }
+
+  #mayBeThisMachine(): boolean {
+    const { kernelRelease } = this.#recording;
+    return kernelRelease === undefined || kernelRelease === release();
+  }
+
+  #isThisKernel(): boolean {
+    const { kernelBuildId, kernelRelease } = this.#recording;
+    const own = kernelBuildId && existsSync(KERNEL_NOTES) && buildIdInNotes(readFileSync(KERNEL_NOTES));
+    return kernelBuildId && own ? isSameBuild(kernelBuildId, own) : kernelRelease === release();
+  }
+}

@@ -1,0 +1,191 @@
+/** Gives each address of a recording its frame: a function's name and file. */
+import { posix } from 'node:path';
+import { errnoOf, Failure, messageOf } from '../../contract/errors.ts';
+import type { Warning } from '../../contract/summary.ts';
+import type { Frame, FrameKind } from '../model.ts';
+import { Binary, type CodeMapping } from './binary.ts';
+import { demangle } from './demangle.ts';
+import type { ElfPair } from './file-symbols.ts';
+import { KERNEL, type KernelSymbols } from './kernel-symbols.ts';
+import { once } from './once.ts';
+import { PerfMap } from './perf-map.ts';
+import { perfMapWarnings, warningAbout } from './warnings.ts';
+
+export type { Binary, CodeMap, CodeMapping } from './binary.ts';
+
+/** An index into `frames()`. */
+export type FrameId = number;
+
+const UNKNOWN = '[unknown]';
+const JIT = '[jit]';
+
+export interface MappedFile {
+  /** As in the mmap record. */
+  path: string;
+  container?: number;
+  inode?: string;
+  /** In hex. */
+  buildId?: string;
+}
+
+/** Where symbols come from. Each method throws a Failure or a system error that says why it has none. */
+export interface SymbolProvider {
+  /** Equal for mapped files that have the same symbols. */
+  keyOf(file: MappedFile): string;
+  open(file: MappedFile): ElfPair;
+  kernel(): KernelSymbols;
+  /** Undefined when the process wrote none. */
+  perfMap(pid: number): Buffer | undefined;
+  warnings?(): Warning[];
+}
+
+interface ProcessState {
+  name?: string;
+  binaries: Set<Binary>;
+  perfMap: () => PerfMap | undefined;
+  problem?: string;
+  lacksMap: boolean;
+}
+
+export class SymbolSource {
+  readonly #provider: SymbolProvider;
+  readonly #binaries = new Map<string, Binary>();
+  readonly #processes = new Map<number, ProcessState>();
+  /** For each file that has frames, whether any of them has a name. */
+  readonly #hasNames = new Map<Binary, boolean>();
+  readonly #frames: Frame[] = [];
+  /** By file, then by name. */
+  readonly #frameIds = new Map<string, Map<string, FrameId>>();
+  readonly #warnings: Warning[] = [];
+  readonly #kernel = once(() =>
+    explained(
+      () => this.#provider.kernel(),
+      (cause) =>
+        this.#warnings.push({
+          code: 'KernelSymbolsMissing',
+          message: `Kernel frames have no names: ${cause}.`,
+        }),
+    ),
+  );
+
+  constructor(provider: SymbolProvider) {
+    this.#provider = provider;
+  }
+
+  /** Opens nothing until a frame in it is asked for. */
+  binary(mapped: MappedFile): Binary {
+    const file = { ...mapped, path: mapped.path.replace(/ \(deleted\)$/, '') };
+    const key = `${file.path}\0${this.#provider.keyOf(file)}`;
+    let binary = this.#binaries.get(key);
+    if (!binary) this.#binaries.set(key, (binary = new Binary(file.path, () => this.#provider.open(file))));
+    return binary;
+  }
+
+  /** For a return address, pass one less: a call may be the last instruction of its function. */
+  userFrame(mapping: CodeMapping | undefined, address: number, pid: number): FrameId {
+    const process = this.#process(pid);
+    if (mapping && !mapping.binary.isJit) {
+      process.binaries.add(mapping.binary);
+      const name = this.#nameInFile(mapping.binary, address - mapping.start + mapping.fileOffset);
+      return this.#intern(name, mapping.binary.path, 'user');
+    }
+    const name = process.perfMap()?.nameAt(address);
+    if (name === undefined && !mapping) return this.#intern(UNKNOWN, UNKNOWN, 'user');
+    process.lacksMap = !process.perfMap();
+    return this.#intern(name ?? JIT, JIT, 'jit');
+  }
+
+  kernelFrame(address: number): FrameId {
+    const symbol = this.#kernel()?.find(address);
+    return this.#intern(symbol?.name ?? UNKNOWN, symbol?.binary ?? KERNEL, 'kernel');
+  }
+
+  nameProcess(pid: number, name: string): void {
+    this.#process(pid).name = name;
+  }
+
+  /** Call it once, at the end: it demangles all names together. Overloads of one name give equal frames. */
+  frames(): Frame[] {
+    const mangled = this.#frames.map(({ name }) => name);
+    const names = demangle(mangled, 'short', (warning) => this.#warnings.push(warning));
+    return this.#frames.map((frame, id) => ({ ...frame, name: names[id].replace(/\p{Cc}/gu, '\ufffd') }));
+  }
+
+  warnings(): Warning[] {
+    const used = [...this.#hasNames.keys()];
+    const unreadable = used
+      .filter(({ problem }) => problem)
+      .map(({ path, problem = '' }) => (problem.includes(path) ? problem : `${path}: ${problem}`));
+    // Most libraries are stripped of all but their exports, and nobody wants to hear that each time.
+    const stripped = used
+      .filter((binary) => binary.symbols && !binary.problem && !this.#hasNames.get(binary))
+      .map(({ path }) => path)
+      .filter((path) => !/\.so(\.|$)|^\[/.test(path));
+    const unmapped = [...this.#processes]
+      .filter(([, { lacksMap }]) => lacksMap)
+      .map(([pid, { name, binaries, problem }]) => {
+        return { pid, name, problem, files: [...binaries].map(({ path }) => posix.basename(path)) };
+      });
+    return [
+      ...warningAbout('SymbolsMissing', unreadable, (list) => `Some frames show offsets for names. ${list}.`),
+      ...warningAbout(
+        'SymbolsStripped',
+        stripped,
+        (list) =>
+          `Frames of ${list} show offsets for names. Keep its symbol table, or install its debug file.`,
+      ),
+      ...perfMapWarnings(unmapped),
+      ...this.#warnings,
+      ...(this.#provider.warnings?.() ?? []),
+    ];
+  }
+
+  close(): void {
+    for (const binary of this.#binaries.values()) binary.close();
+  }
+
+  #nameInFile(binary: Binary, offset: number): string {
+    if (binary.isUprobePage) return binary.path;
+    const { symbols } = binary;
+    const address = symbols?.elf.addressOf(offset);
+    const name = address === undefined ? undefined : symbols?.symbolAt(address)?.name;
+    if (!this.#hasNames.get(binary)) this.#hasNames.set(binary, !!name && !name.endsWith('@plt'));
+    if (name) return name;
+    const place = address === undefined ? offset : (symbols?.callFrames?.boundsAt(address)?.start ?? address);
+    return `${posix.basename(binary.path)}+0x${place.toString(16)}`;
+  }
+
+  #process(pid: number): ProcessState {
+    const known = this.#processes.get(pid);
+    if (known) return known;
+    const perfMap = once(() => {
+      const text = explained(
+        () => this.#provider.perfMap(pid),
+        (cause) => (state.problem = cause),
+      );
+      return text && new PerfMap(text);
+    });
+    const state: ProcessState = { binaries: new Set(), perfMap, lacksMap: false };
+    this.#processes.set(pid, state);
+    return state;
+  }
+
+  #intern(name: string, binary: string, kind: FrameKind): FrameId {
+    let ids = this.#frameIds.get(binary);
+    if (!ids) this.#frameIds.set(binary, (ids = new Map<string, FrameId>()));
+    let id = ids.get(name);
+    if (id === undefined) ids.set(name, (id = this.#frames.push({ name, binary, kind }) - 1));
+    return id;
+  }
+}
+
+/** The result of `read`, or undefined once the cause of a known failure has been passed on. */
+function explained<Result>(read: () => Result, onCause: (cause: string) => void): Result | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof Failure) && errnoOf(error) === undefined) throw error;
+    onCause(messageOf(error));
+    return undefined;
+  }
+}

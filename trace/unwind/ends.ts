@@ -1,0 +1,27 @@
+/** Why an unwind ended, and what to tell the user when too many ended early. */
+import type { Warning } from '../../contract/summary.ts';
+
+export const MAX_FRAMES = 2048;
+const TOLERATED_SHARE = 0.01;
+
+export type UnwindEnd = 'whole' | 'copy-too-short' | 'no-table' | 'bad-frame' | 'too-deep';
+
+const CAUSES: [UnwindEnd, string][] = [
+  [
+    'copy-too-short',
+    'are deeper than the copy of the stack (record larger copies, or build with frame pointers)',
+  ],
+  ['no-table', 'end in code that has neither unwind tables nor frame pointers'],
+  ['bad-frame', 'lead to an address that is not code, as after a switch of stacks'],
+  ['too-deep', `have more than ${MAX_FRAMES} frames`],
+];
+
+export function truncationWarnings(counts: Record<UnwindEnd, number>): Warning[] {
+  const total = Object.values(counts).reduce((sum, count) => sum + count, 0);
+  const truncated = total - counts.whole;
+  if (truncated <= total * TOLERATED_SHARE) return [];
+  const share = ((100 * truncated) / total).toFixed(1);
+  const causes = CAUSES.filter(([end]) => counts[end] > 0).map(([end, cause]) => `${counts[end]} ${cause}`);
+  const message = `${share}% of ${total} stacks lack their outer frames: ${causes.join('; ')}.`;
+  return [{ code: 'StacksTruncated', message }];
+}
