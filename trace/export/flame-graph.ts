@@ -1,0 +1,158 @@
+/** A flame graph as one SVG: a still picture anywhere, with zoom and search where its script may run. */
+import { writeFile } from 'node:fs/promises';
+import { Interner } from '../analyse/interner.ts';
+import { shownSamples } from '../analyse/shown-samples.ts';
+import { accumulate } from '../analyse/stack-tree.ts';
+import type { SampleSet, Trace } from '../model.ts';
+import { type FlameData, type FlameMargins, drawBoxes, makeInteractive } from './flame-drawing.ts';
+import { NO_FRAME, flameTree } from './flame-tree.ts';
+
+const WIDTH_PX = 1200;
+const MARGINS: FlameMargins = { topPx: 96, sidePx: 12 };
+/** Beyond this the narrowest boxes are left out, so that the file stays small and opens at once. */
+const MAX_BOXES = 50_000;
+const MAX_NAME_LENGTH = 1000;
+
+/** Orange, sky blue and bluish green stay apart under the common kinds of colour blindness. */
+const KINDS = [
+  { kind: 'user', legend: 'User', shades: ['#f5b342', '#f8c266', '#f0a52e', '#facd83'] },
+  { kind: 'kernel', legend: 'Kernel', shades: ['#7cc0ee', '#97cdf2', '#68b4e8', '#abd7f5'] },
+  { kind: 'jit', legend: 'JIT', shades: ['#3fb394', '#52bda0', '#31a989', '#62c4a9'] },
+  { kind: 'thread', legend: 'Thread', shades: ['#dcdfe4', '#dcdfe4', '#dcdfe4', '#dcdfe4'] },
+];
+
+const STYLE = `
+svg { background: #fff; font: 13px system-ui, 'DejaVu Sans', sans-serif; }
+text { fill: #1b1f24; }
+#heading { font-size: 18px; font-weight: 600; }
+.note { fill: #555e69; }
+#boxes { cursor: pointer; }
+#boxes text, #detail { font: 11px ui-monospace, 'DejaVu Sans Mono', Menlo, monospace; pointer-events: none; }
+#boxes g:hover rect { stroke: #1b1f24; }
+${KINDS.flatMap(({ kind, shades }) => shades.map((fill, shade) => `.${kind}.shade${shade} rect { fill: ${fill}; }`)).join('\n')}
+.above rect, .other rect { fill-opacity: 0.4; }
+#boxes .match rect { fill: #8a2b9e; fill-opacity: 1; }
+.match text { fill: #fff; }
+svg:not(.live) .scripted { display: none; }
+#reset { fill: #0b5cad; cursor: pointer; }
+input { box-sizing: border-box; width: 100%; height: 26px; padding: 0 8px; font: inherit; border: 1px solid #aab1ba; border-radius: 4px; }`;
+
+/** XML cannot hold these characters, even escaped. */
+const printable = (text: string): string =>
+  text
+    .slice(0, MAX_NAME_LENGTH)
+    .toWellFormed()
+    .replace(/[\p{Cc}\ufffe\uffff]/gu, '\ufffd');
+const escapeXml = (text: string): string => printable(text).replace(/[&<>]/g, (found) => `&#${found.charCodeAt(0)};`);
+
+/** The weight of the narrowest box that is kept. */
+function cutOff(weights: Float64Array): number {
+  return weights.length > MAX_BOXES ? weights.toSorted()[weights.length - MAX_BOXES] : 0;
+}
+
+function layOut(trace: Trace, set: SampleSet | undefined): { data: FlameData; complete: boolean } {
+  const tree = flameTree(trace, set);
+  const weights = accumulate(tree.parent, tree.selfWeight.slice());
+  const samples = accumulate(tree.parent, tree.selfSamples.slice());
+  const minWeight = cutOff(weights);
+  let roomForTies = MAX_BOXES - weights.reduce((count, weight) => count + Number(weight > minWeight), 0);
+  const labels = new Interner<FlameData['labels'][number]>();
+  labels.indexOf('', ['all', '', 'thread']);
+  const labelOfFrame = new Int32Array(trace.frames.length);
+
+  function labelOf(node: number): number {
+    const frame = tree.frame[node];
+    if (frame === NO_FRAME) {
+      const name = tree.names[tree.name[node]];
+      return labels.indexOf(`thread ${name}`, [printable(name), '', 'thread']);
+    }
+    const { name, binary, kind } = trace.frames[frame];
+    return (labelOfFrame[frame] ||= labels.indexOf(`${frame}`, [printable(name), printable(binary), kind]));
+  }
+
+  const data: FlameData = {
+    labels: labels.values,
+    label: [0],
+    depth: [0],
+    start: [0],
+    weight: [0],
+    samples: [0],
+    unit: printable(set?.unit ?? 'samples'),
+  };
+  // Where the next box begins, at each depth.
+  const next = new Float64Array(tree.order.length + 1);
+  for (let index = 0; index < tree.order.length; index++) {
+    const node = tree.order[index];
+    const depth = tree.depth[node];
+    const start = (next[depth + 1] = next[depth]);
+    next[depth] += weights[node];
+    if (depth === 0) data.samples[0] += samples[node];
+    if (weights[node] < minWeight || (weights[node] === minWeight && roomForTies-- <= 0)) continue;
+    data.label.push(labelOf(node));
+    data.depth.push(depth + 1);
+    data.start.push(start);
+    data.weight.push(weights[node]);
+    data.samples.push(samples[node]);
+  }
+  data.weight[0] = next[0];
+  return { data, complete: weights.length <= MAX_BOXES };
+}
+
+function describe(trace: Trace, set: SampleSet | undefined, data: FlameData, complete: boolean): string {
+  if (!set) return 'No samples were recorded.';
+  const nodes = new Set(trace.threads.map(({ node }) => node));
+  return [
+    `${data.samples[0]} samples`,
+    `width is ${set.unit}`,
+    trace.durationNs > 0 && `${(trace.durationNs / 1e9).toFixed(1)} s`,
+    nodes.size > 1 ? `${nodes.size} nodes` : [...nodes][0],
+    set.truncated > 0 && `${((100 * set.truncated) / data.samples[0]).toFixed(1)}% of stacks truncated`,
+    !complete && 'the narrowest boxes are left out',
+  ]
+    .filter(Boolean)
+    .join(' · ');
+}
+
+function legend(): string {
+  return KINDS.map(({ kind, legend }, index) => {
+    const x = 76 * (index - KINDS.length) + 14;
+    return `<g class="${kind} shade0"><rect x="${x}" y="46" width="11" height="11" rx="2"/><text class="note" x="${x + 15}" y="56">${legend}</text></g>`;
+  }).join('\n');
+}
+
+export async function writeFlameGraph(trace: Trace, file: string): Promise<void> {
+  const set = shownSamples(trace);
+  const { data, complete } = layOut(trace, set);
+  const { sidePx, topPx } = MARGINS;
+  const boxes = drawBoxes(data, { widthPx: WIDTH_PX - 2 * sidePx, focus: 0 });
+  const heightPx = topPx + boxes.heightPx + sidePx;
+  const heading = escapeXml(set ? `Flame graph: ${set.event}` : 'Flame graph');
+  // With no angle brackets, a name can end neither the CDATA section nor, inside a page, the script.
+  const json = JSON.stringify(data).replaceAll('<', '\\u003c').replaceAll('>', '\\u003e');
+  await writeFile(
+    file,
+    `<?xml version="1.0" encoding="UTF-8"?>
+<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH_PX}" height="${heightPx}" viewBox="0 0 ${WIDTH_PX} ${heightPx}">
+<title>${heading}</title>
+<style>${STYLE}</style>
+<text id="heading" x="${sidePx}" y="32">${heading}</text>
+<text class="note" x="${sidePx}" y="56">${escapeXml(describe(trace, set, data, complete))}</text>
+<text id="detail" class="scripted" x="${sidePx}" y="84">Click a box to zoom. Press / to search and Esc to reset. Callers are above their callees.</text>
+<g id="controls" transform="translate(${WIDTH_PX - sidePx})">
+${legend()}
+<g class="scripted">
+<text id="reset" x="-420" y="31" text-anchor="end">Reset zoom</text>
+<text id="matched" x="-300" y="31" text-anchor="end"/>
+<foreignObject x="-290" y="13" width="290" height="28"><input xmlns="http://www.w3.org/1999/xhtml" id="search" type="search" aria-label="Search" placeholder="Search: text or regular expression"/></foreignObject>
+</g>
+</g>
+<g id="boxes" transform="translate(${sidePx} ${topPx})">
+${boxes.markup}
+</g>
+<script><![CDATA[
+(${makeInteractive.toString()})(${json}, ${drawBoxes.toString()}, ${JSON.stringify(MARGINS)});
+]]></script>
+</svg>
+`,
+  );
+}
