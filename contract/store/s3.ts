@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import type { BucketItem, Client } from 'minio';
+import type { BucketItem, Client, ClientOptions } from 'minio';
 import { IamAwsProvider } from 'minio/dist/esm/IamAwsProvider.mjs';
 import { Failure, errnoOf } from '../errors.ts';
 import { optionalSetting, setting, urlSetting } from '../service/settings.ts';
@@ -86,10 +86,10 @@ export function storeFromSettings(): S3Store {
     region: setting('S3_REGION', 'us-east-1'),
     pathStyle: setting('S3_PATH_STYLE', 'true') === 'true',
   };
-  return new S3Store(
-    address,
-    optionalSetting('S3_AUTH') === 'iam'
-      ? { credentialsProvider: new IamAwsProvider({}) }
-      : { accessKey: setting('S3_ACCESS_KEY'), secretKey: setting('S3_SECRET_KEY') },
-  );
+  if (optionalSetting('S3_AUTH') !== 'iam') {
+    return new S3Store(address, { accessKey: setting('S3_ACCESS_KEY'), secretKey: setting('S3_SECRET_KEY') });
+  }
+  // minio declares the one class twice, for its two builds.
+  const credentialsProvider = new IamAwsProvider({}) as unknown as ClientOptions['credentialsProvider'];
+  return new S3Store(address, { credentialsProvider });
 }
