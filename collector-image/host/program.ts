@@ -42,9 +42,15 @@ export interface Outcome {
 }
 
 /** Runs a tool to its end in a locale of our choosing, so that its output and its patterns do not vary. */
-export function runProgram(name: string, args: string[], timeoutMs: number, input = ''): Promise<Outcome> {
+export function runProgram(
+  name: string,
+  args: string[],
+  timeoutMs: number,
+  input = '',
+  env: NodeJS.ProcessEnv = {},
+): Promise<Outcome> {
   const child = spawn(requireProgram(name), args, {
-    env: { PATH: process.env.PATH, LC_ALL: 'C.UTF-8' },
+    env: { PATH: process.env.PATH, LC_ALL: 'C.UTF-8', ...env },
     timeout: timeoutMs,
     killSignal: 'SIGKILL',
   });

@@ -17,6 +17,7 @@ const GRACE_MS = 2000;
 
 export interface HeldCommand {
   pid: number;
+  argv: string[];
   /** The program's full path. */
   program: string;
   release(): void;
@@ -83,5 +84,5 @@ export async function holdCommand(argv: string[]): Promise<HeldCommand> {
   rmSync(folder, { recursive: true });
 
   const release = (): void => void holder.stdin.end();
-  return { pid, program, release, ended, end: () => terminate(child, ended).finally(release) };
+  return { pid, argv, program, release, ended, end: () => terminate(child, ended).finally(release) };
 }

@@ -1,4 +1,4 @@
-import { readIfThere } from '../host/files.ts';
+import { linkIfThere, readIfThere } from '../host/files.ts';
 import { openProcLink } from './root.ts';
 
 /** A range of executable memory. */
@@ -27,5 +27,8 @@ export function mappedFiles(pid: number): CodeMapping[] {
 }
 
 /** The very file that is mapped, though another may have taken its path since. */
-export const openMapped = ({ pid, range }: CodeMapping): number | undefined =>
-  openProcLink(`/proc/${pid}/map_files/${range}`);
+export function openMapped({ pid, range, path }: CodeMapping): number | undefined {
+  const link = `/proc/${pid}/map_files/${range}`;
+  // After an exec, the same range can hold another file. A chroot makes the link's path the longer one.
+  return withoutDeleted(linkIfThere(link) ?? '').endsWith(path) ? openProcLink(link) : undefined;
+}

@@ -1,12 +1,13 @@
 import { FORMAT_VERSION } from '../../contract/format.ts';
 import type { Summary } from '../../contract/summary.ts';
 import type { Trace } from '../model.ts';
+import { tallyFunctions } from './calls/tally.ts';
 import { tallyNodes } from './tallies/nodes.ts';
 import { tallyStacks } from './tallies/stacks.ts';
 import { tallyWarnings } from './tallies/warnings.ts';
 import type { Tally } from './tally.ts';
 
-const TALLIES: (() => Tally)[] = [tallyNodes, tallyWarnings, tallyStacks];
+const TALLIES: (() => Tally)[] = [tallyNodes, tallyWarnings, tallyStacks, tallyFunctions];
 
 export interface Summariser {
   add(trace: Trace): void;

@@ -1,0 +1,121 @@
+/** One node's part in a session: find the target, arm, record, disarm, and save what only the node knows. */
+import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { machine, release } from 'node:os';
+import { join } from 'node:path';
+import { Failure } from '../contract/errors.ts';
+import { FORMAT_VERSION } from '../contract/format.ts';
+import { MANIFEST, SYMBOLS, rawFolder } from '../contract/layout.ts';
+import type { CaptureManifest } from '../contract/manifest.ts';
+import { WarningList } from './warnings.ts';
+import { requireRoot } from './host/privileges.ts';
+import { requireProgram } from './host/program.ts';
+import type { Armed, RecorderContext } from './recorders/recorder.ts';
+import { RECORDERS } from './recorders/recorders.ts';
+import type { CaptureControl, CaptureRequest } from './request.ts';
+import { SymbolSaver } from './symbols/saver.ts';
+import { findTarget } from './targets/target.ts';
+import { untilEnd, untilStart } from './timing.ts';
+
+type Span = Pick<CaptureManifest, 'startMonotonicNs' | 'startEpochMs' | 'durationNs'>;
+
+/** Fills `armed` as it goes, so that the caller can disarm whatever happens. */
+async function armAll(context: RecorderContext, armed: Map<string, Armed>): Promise<void> {
+  const failures: Failure[] = [];
+  const outcomes = await Promise.allSettled(
+    RECORDERS.filter((recorder) => recorder.isWanted(context.spec)).map(async (recorder) => {
+      try {
+        const result = await recorder.arm(context);
+        if (result) armed.set(recorder.key, result);
+      } catch (error) {
+        if (!(error instanceof Failure)) throw error;
+        failures.push(error);
+        context.warn({ code: error.code, message: `${recorder.key} is not recorded: ${error.message}` });
+      }
+    }),
+  );
+  for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+  if (armed.size === 0 && failures.length > 0) throw failures[0];
+}
+
+async function record(context: RecorderContext, recorders: Armed[], control: CaptureControl): Promise<Span> {
+  const { command } = context.target;
+  const startMonotonicNs = process.hrtime.bigint();
+  const startEpochMs = performance.timeOrigin + performance.now();
+  await Promise.all(recorders.map((recorder) => recorder.start()));
+  command?.release();
+  control.started?.(startEpochMs);
+  await untilEnd(context, Promise.all(recorders.map(({ ended }) => ended)), control.stop);
+  const durationNs = Number(process.hrtime.bigint() - startMonotonicNs);
+  return { startMonotonicNs: String(startMonotonicNs), startEpochMs, durationNs };
+}
+
+/** Every recorder is stopped, even if one fails to. */
+async function stopAll(
+  armed: Map<string, Armed>,
+): Promise<Partial<CaptureManifest> & Pick<CaptureManifest, 'recordings'>> {
+  const stops = RECORDERS.map(async ({ key }) => ({ key, recorded: await armed.get(key)?.stop() }));
+  await Promise.allSettled(stops);
+  const manifest: Pick<CaptureManifest, 'recordings'> = { recordings: [] };
+  for (const { key, recorded } of await Promise.all(stops)) {
+    const { files = [], ...sections } = recorded ?? {};
+    manifest.recordings.push(...files.map((file) => ({ recorder: key, file })));
+    Object.assign(manifest, sections);
+  }
+  return manifest;
+}
+
+export async function capture(request: CaptureRequest, control: CaptureControl): Promise<CaptureManifest> {
+  const { node, spec, trusted, owner } = request;
+  requireRoot();
+  requireProgram('perf');
+  if (request.target.kind === 'node' && !trusted) {
+    throw new Failure('NotTrusted', "wholeNode works only in the chart's trustedNamespaces");
+  }
+  const raw = join(request.folder, rawFolder(node));
+  mkdirSync(raw, { recursive: true });
+
+  await using target = await findTarget(request.target);
+  const warnings = new WarningList(target.warnings);
+  using symbols = new SymbolSaver(target, join(request.folder, SYMBOLS), warnings.add);
+  using resources = new DisposableStack();
+  const context = { spec, target, trusted, owner, rawFolder: raw, symbols, resources, warn: warnings.add };
+
+  const armed = new Map<string, Armed>();
+  let span: Span;
+  try {
+    await armAll(context, armed);
+    if (armed.size === 0) {
+      const causes = warnings.list().map(({ message }) => message);
+      throw new Failure(
+        'NothingToRecord',
+        `nothing to record: ${causes.slice(0, 3).join('; ') || 'every recorder is off'}`,
+      );
+    }
+    await untilStart(control.armed(warnings.list()), control.stop);
+    span = await record(context, [...armed.values()], control);
+  } catch (error) {
+    await stopAll(armed);
+    throw error;
+  }
+  const recorded = await stopAll(armed);
+  await target.command?.end();
+
+  const manifest: CaptureManifest = {
+    formatVersion: FORMAT_VERSION,
+    node,
+    machine: machine(),
+    kernel: release(),
+    ...span,
+    containers: target.containers.map(({ info }) => info),
+    processes: target.containers.flatMap(({ processes }, container) =>
+      processes.map((each) => ({ ...each, container })),
+    ),
+    keepStackCopies: spec.cpu.keepStackCopies,
+    ...recorded,
+    ...symbols.save(),
+    warnings: warnings.list(),
+  };
+  writeFileSync(join(raw, `${MANIFEST}.part`), JSON.stringify(manifest));
+  renameSync(join(raw, `${MANIFEST}.part`), join(raw, MANIFEST));
+  return manifest;
+}

@@ -1,0 +1,100 @@
+/** Which file, in which processes of a container, a row's `binary` and `process` mean. */
+import { basename } from 'node:path';
+import { Failure } from '../../contract/errors.ts';
+import { mappedFiles, openMapped } from '../targets/maps.ts';
+import { processesNamed } from '../targets/proc.ts';
+import type { Container } from '../targets/target.ts';
+import { nearest } from './names.ts';
+import type { Row } from './rows.ts';
+
+export interface Candidate {
+  /** The paths that it goes by; the first is the real one. */
+  paths: string[];
+  pids: number[];
+  open(): number | undefined;
+}
+
+const escaped = (text: string): string => text.replace(/[^\w]/g, '\\$&');
+
+/** `libssl.so` is also `libssl.so.3`, and `libc.so` also `libc-2.31.so`. Failing those, any part of a path will do. */
+export function named(binary: string, candidates: Candidate[]): Candidate[] {
+  const versioned = new RegExp(
+    `^${escaped(binary.replace(/\.so$/, ''))}([-.]\\d[\\d.]*)?(\\.so(\\.[\\w.]+)?)?$|^${escaped(binary)}\\.`,
+  );
+  const tests = [
+    (path: string): boolean => basename(path) === binary,
+    (path: string): boolean =>
+      versioned.test(basename(path)) && (!binary.endsWith('.so') || path.includes('.so')),
+    (path: string): boolean => path.includes(binary),
+  ];
+  return (
+    tests
+      .map((test) => candidates.filter(({ paths }) => paths.some(test)))
+      .find((found) => found.length > 0) ?? []
+  );
+}
+
+export function notLoaded(binary: string, by: string, candidates: Candidate[]): Failure {
+  const similar = nearest(
+    binary,
+    candidates.map(({ paths }) => basename(paths[0])),
+  );
+  return new Failure(
+    'ProbeMatchedNothing',
+    `${binary} is not loaded by ${by}; the nearest are ${similar.join(', ')}`,
+  );
+}
+
+export class Locator {
+  private readonly container: Container;
+  private readonly byProcess = new Map<string, Candidate[]>();
+
+  constructor(container: Container) {
+    this.container = container;
+  }
+
+  async locate({ binary, process }: Pick<Row, 'binary' | 'process'>): Promise<Candidate[]> {
+    if (binary.startsWith('/')) return this.atPath(binary);
+    const mapped = await this.mappedBy(process);
+    const found = named(binary, mapped);
+    if (found.length === 0)
+      throw notLoaded(binary, process === '' ? 'the target' : JSON.stringify(process), mapped);
+    return found;
+  }
+
+  /** The files that hold code of the processes named like `pattern`. */
+  async mappedBy(pattern: string): Promise<Candidate[]> {
+    const known = this.byProcess.get(pattern);
+    if (known) return known;
+    const all = this.container.processes;
+    const processes = pattern === '' ? all : await processesNamed(pattern, all);
+    if (processes.length === 0) {
+      const similar = nearest(
+        pattern,
+        all.map(({ name }) => name),
+      );
+      const message = `no process is named like ${JSON.stringify(pattern)}; the nearest are ${similar.join(', ')}`;
+      throw new Failure('ProbeMatchedNothing', message);
+    }
+    const pids = processes.map(({ pid }) => pid);
+    const files = Map.groupBy(pids.flatMap(mappedFiles), ({ inode, path }) => `${inode} ${path}`);
+    const candidates = [...files.values()].map((mappings) => ({
+      paths: [mappings[0].path],
+      pids,
+      open: () =>
+        mappings
+          .values()
+          .map(openMapped)
+          .find((fd) => fd !== undefined),
+    }));
+    this.byProcess.set(pattern, candidates);
+    return candidates;
+  }
+
+  /** What runs from that path comes first: an upgrade may have put another file there since. */
+  private async atPath(path: string): Promise<Candidate[]> {
+    const mapped = (await this.mappedBy('')).filter(({ paths }) => paths[0] === path);
+    const pids = this.container.processes.map(({ pid }) => pid);
+    return mapped.length > 0 ? mapped : [{ paths: [path], pids, open: () => this.container.root.open(path) }];
+  }
+}

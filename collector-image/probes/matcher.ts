@@ -1,0 +1,108 @@
+/** Finds the functions that a row means, in every container of the target. */
+import { existsSync } from 'node:fs';
+import { basename } from 'node:path';
+import { Failure } from '../../contract/errors.ts';
+import { TRACEFS } from '../host/tracefs.ts';
+import type { RecorderContext } from '../recorders/recorder.ts';
+import type { Container } from '../targets/target.ts';
+import { type KernelFunction, KernelFunctions, requireKernelProbes } from './kernel.ts';
+import { CommandLocator } from './locate-command.ts';
+import { Locator } from './locate.ts';
+import { type FunctionNames, type Named, nearest } from './names.ts';
+import { type Row, isKernelRow } from './rows.ts';
+import type { UserFunction } from './user-binary.ts';
+import { type UserFile, UserFiles } from './user-files.ts';
+
+export interface UserMatch {
+  kind: 'user';
+  container: Container;
+  pids: number[];
+  file: UserFile;
+  function: UserFunction;
+}
+
+export interface KernelMatch {
+  kind: 'kernel';
+  module: string;
+  function: KernelFunction;
+}
+
+export type Match = UserMatch | KernelMatch;
+
+/** The file was there, so this cause says more than another container's lack of it. */
+class NoSuchFunction extends Failure {}
+
+async function functionsOf<Item extends Named>(
+  names: FunctionNames<Item>,
+  row: Row,
+  path: string,
+): Promise<Item[]> {
+  const found = await names.matching(row.symbol);
+  if (found.length > 0) return found;
+  const file = basename(path);
+  const similar = nearest(
+    row.symbol,
+    names.all.map(({ name }) => name),
+  );
+  let cause = `no function of ${file} matches ${row.symbol}; the nearest are ${similar.join(', ')}`;
+  if (row.symbol === '') cause = `${file} exports no function; write . to probe all that it has`;
+  if (names.all.length === 0)
+    cause = `${file} has no function symbols: it is stripped, and has no debug file`;
+  throw new NoSuchFunction('ProbeMatchedNothing', cause);
+}
+
+export class Matcher {
+  private readonly context: RecorderContext;
+  private readonly files: UserFiles;
+  private readonly locators: Map<Container, Locator | CommandLocator>;
+  private kernel: KernelFunctions | undefined;
+
+  constructor(context: RecorderContext) {
+    const { containers, command } = context.target;
+    this.context = context;
+    this.files = new UserFiles(context.resources, context.warn);
+    this.locators = new Map(
+      containers.map((each) => [each, command ? new CommandLocator(each, command.argv) : new Locator(each)]),
+    );
+  }
+
+  /** Throws a Failure that says why, rather than return nothing. */
+  match(row: Row): Promise<Match[]> {
+    return isKernelRow(row) ? this.inKernel(row) : this.inContainers(row);
+  }
+
+  private async inKernel(row: Row): Promise<Match[]> {
+    requireKernelProbes(this.context.trusted);
+    this.kernel ??= this.context.resources.use(new KernelFunctions());
+    const functions = await functionsOf(this.kernel.of(row.binary), row, row.binary);
+    return functions.map((each) => ({ kind: 'kernel', module: basename(row.binary), function: each }));
+  }
+
+  /** A row need not apply to every container: a pod has sidecars. */
+  private async inContainers(row: Row): Promise<Match[]> {
+    if (!existsSync(`${TRACEFS}/uprobe_events`)) {
+      throw new Failure('KernelFeatureMissing', 'this kernel has no uprobes: it needs CONFIG_UPROBE_EVENTS');
+    }
+    let matches: Match[] = [];
+    const failures: Failure[] = [];
+    const collect = (error: unknown): [] => {
+      if (!(error instanceof Failure) || error.code.includes('Pattern')) throw error;
+      failures.push(error);
+      return [];
+    };
+    for (const [container, locator] of this.locators) {
+      for (const candidate of await locator.locate(row).catch(collect)) {
+        const { pids } = candidate;
+        const inFile = async (): Promise<Match[]> => {
+          const file = this.files.open(candidate, container.root);
+          const functions = await functionsOf(file.binary.names, row, file.path);
+          return functions.map((each) => ({ kind: 'user', container, pids, file, function: each }));
+        };
+        matches = matches.concat(await inFile().catch(collect));
+      }
+    }
+    if (matches.length === 0)
+      throw failures.find((failure) => failure instanceof NoSuchFunction) ?? failures[0];
+    return matches;
+  }
+}

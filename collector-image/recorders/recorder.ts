@@ -1,0 +1,41 @@
+import type { CaptureManifest } from '../../contract/manifest.ts';
+import type { RecordingSpec } from '../../contract/spec/session.ts';
+import type { Warning } from '../../contract/summary.ts';
+import type { SymbolSaver } from '../symbols/saver.ts';
+import type { Target } from '../targets/target.ts';
+
+export interface RecorderContext {
+  spec: RecordingSpec;
+  target: Target;
+  trusted: boolean;
+  owner: string;
+  /** Where recordings go. Everything in it counts towards `limits.maxBytesPerNode`. */
+  rawFolder: string;
+  symbols: SymbolSaver;
+  /** For what must outlast every recorder, such as open files. */
+  resources: DisposableStack;
+  warn: (warning: Warning) => void;
+}
+
+/** What a recorder adds to the manifest. */
+export type Recorded = Partial<Omit<CaptureManifest, 'recordings'>> & { files: string[] };
+
+/** A recorder that has done everything slow, and starts within a millisecond or two. */
+export interface Armed {
+  start(): Promise<void>;
+  /** Resolves when it has ended by itself, as when all of its processes have. */
+  ended: Promise<unknown>;
+  /** Ends it and removes whatever it set. Called once, whether or not it was started. */
+  stop(): Promise<Recorded>;
+}
+
+/** One key of the spec. */
+export interface Recorder {
+  key: string;
+  isWanted(spec: RecordingSpec): boolean;
+  /**
+   * A Failure, after which nothing may be left set, becomes a warning and the other recorders go on.
+   * Undefined means that there is nothing to record, and that warnings have said why.
+   */
+  arm(context: RecorderContext): Promise<Armed | undefined>;
+}

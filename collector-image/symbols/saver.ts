@@ -1,0 +1,131 @@
+/** Saves what turns addresses into names, each file under the digest of its content. */
+import { createHash } from 'node:crypto';
+import { closeSync, fstatSync, mkdirSync, readSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Failure } from '../../contract/errors.ts';
+import type { BinaryInfo, CaptureManifest, Digest } from '../../contract/manifest.ts';
+import type { Warning } from '../../contract/summary.ts';
+import { extractSymbolFile } from '../../trace/symbols/elf/extract.ts';
+import { ElfFile } from '../../trace/symbols/elf/file.ts';
+import { ownVdso } from '../../trace/symbols/vdso.ts';
+import { kernelTextSymbols } from '../host/kallsyms.ts';
+import type { Perf } from '../perf/perf.ts';
+import { Tail } from '../perf/tail.ts';
+import type { Target } from '../targets/target.ts';
+import { openDebugFile } from './debug-file.ts';
+import { type MappedBinary, Mappings } from './mappings.ts';
+
+const FOLLOW_MS = 50;
+const MAX_PERF_MAP_BYTES = 128 << 20;
+
+export type SavedSymbols = Pick<CaptureManifest, 'binaries' | 'kernelSymbols' | 'perfMaps'>;
+
+export class SymbolSaver implements Disposable {
+  private readonly target: Target;
+  private readonly folder: string;
+  private readonly warn: (warning: Warning) => void;
+  private readonly mappings: Mappings;
+  private isNeeded = false;
+
+  constructor(target: Target, folder: string, warn: (warning: Warning) => void) {
+    this.target = target;
+    this.folder = folder;
+    this.warn = warn;
+    this.mappings = new Mappings(target);
+  }
+
+  /** Watches a recording that holds addresses. Call the result when its perf has ended. */
+  follow(perf: Perf): () => void {
+    this.isNeeded = true;
+    const stop = new Tail(perf).follow(FOLLOW_MS, this.mappings.visit, () => this.mappings.openNew());
+    return () => {
+      stop();
+      this.mappings.openNew();
+    };
+  }
+
+  /** After the recording, so that this work takes no CPU from it. */
+  save(): SavedSymbols {
+    if (!this.isNeeded) return { binaries: [], perfMaps: [] };
+    mkdirSync(this.folder, { recursive: true });
+    const binaries = [...this.mappings.binaries.values()].flatMap((binary) => this.saveBinary(binary));
+    return {
+      binaries: [...binaries, ...this.saveVdso()],
+      kernelSymbols: this.saveKernel(),
+      perfMaps: [...this.mappings.jits].flatMap(([pid, innerPid]) => this.savePerfMap(pid, innerPid)),
+    };
+  }
+
+  private store(content: Uint8Array | string): Digest {
+    const digest = createHash('sha256').update(content).digest('hex');
+    writeFileSync(join(this.folder, digest), content);
+    return digest;
+  }
+
+  private saveBinary({ container, path, inode, fd }: MappedBinary): BinaryInfo[] {
+    if (fd === undefined) return [];
+    using resources = new DisposableStack();
+    try {
+      const elf = new ElfFile(fd, path);
+      const debugFile = openDebugFile(elf, this.target.containers[container].root, resources);
+      const symbols = this.store(extractSymbolFile(elf));
+      return [
+        {
+          container,
+          path,
+          inode,
+          symbols,
+          debugSymbols: debugFile && this.store(extractSymbolFile(debugFile)),
+        },
+      ];
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      if (error.code !== 'NotElf') this.warn({ code: error.code, message: error.message });
+      return [];
+    }
+  }
+
+  /** Every 64-bit process of a kernel has the same one. */
+  private saveVdso(): BinaryInfo[] {
+    const vdso = ownVdso();
+    if (vdso === undefined) return [];
+    const symbols = this.store(extractSymbolFile(new ElfFile(vdso, '[vdso]')));
+    return this.target.containers.map((_, container) => ({ container, path: '[vdso]', inode: '0', symbols }));
+  }
+
+  private saveKernel(): Digest | undefined {
+    const text = kernelTextSymbols();
+    if (!/^0+ /.test(text) && text !== '') return this.store(text);
+    this.warn({
+      code: 'KernelSymbolsHidden',
+      message:
+        'Kernel frames have no names, because /proc/kallsyms hides its addresses. Set the sysctl kernel.kptr_restrict to 1.',
+    });
+    return undefined;
+  }
+
+  /** The file is the tenant's: only lines of a perf map's form leave the node. */
+  private savePerfMap(pid: number, innerPid: number): SavedSymbols['perfMaps'] {
+    const path = `/tmp/perf-${innerPid}.map`;
+    const fd = this.target.containers[this.mappings.containerOf(pid) ?? -1]?.root.open(path);
+    if (fd === undefined) return [];
+    try {
+      const { size } = fstatSync(fd);
+      const bytes = Buffer.allocUnsafe(Math.min(size, MAX_PERF_MAP_BYTES));
+      // Later lines replace earlier ones, so the end is the part to keep.
+      const text = bytes.toString('latin1', 0, readSync(fd, bytes, 0, bytes.length, size - bytes.length));
+      if (size > bytes.length) {
+        const message = `Only the last ${MAX_PERF_MAP_BYTES >> 20} MiB of ${path} are used, so older JIT code has no names.`;
+        this.warn({ code: 'PerfMapTooLarge', message });
+      }
+      const lines = text.match(/^(?:0x)?[0-9a-f]+ +(?:0x)?[0-9a-f]+ .*\r?\n/gim) ?? [];
+      return lines.length > 0 ? [{ pid, symbols: this.store(Buffer.from(lines.join(''), 'latin1')) }] : [];
+    } finally {
+      closeSync(fd);
+    }
+  }
+
+  [Symbol.dispose](): void {
+    this.mappings[Symbol.dispose]();
+  }
+}

@@ -1,0 +1,78 @@
+/** When a recording starts, and every reason for it to end. */
+import { readdirSync, statSync, statfsSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Failure } from '../contract/errors.ts';
+import { durationMs, sizeBytes } from '../contract/spec/units.ts';
+import type { Warning } from '../contract/summary.ts';
+import type { RecorderContext } from './recorders/recorder.ts';
+
+const SIZE_CHECK_MS = 20;
+/** Left free for symbol files and the manifest, without which the recording would be of little use. */
+const RESERVED_BYTES = 32 << 20;
+
+const aborted = (signal: AbortSignal): Promise<void> =>
+  new Promise((done) =>
+    signal.aborted ? done() : signal.addEventListener('abort', () => done(), { once: true }),
+  );
+
+export async function untilStart(startEpochMs: Promise<number>, stop: AbortSignal): Promise<void> {
+  const start = startEpochMs.then((epochMs) =>
+    sleep(Math.max(0, epochMs - Date.now()), undefined, { signal: stop }),
+  );
+  await Promise.race([start, aborted(stop)]).catch((error: unknown) => {
+    if (!stop.aborted) throw error;
+  });
+  if (stop.aborted) throw new Failure('Stopped', 'it was stopped before recording began');
+}
+
+type Reason = Warning | undefined;
+
+async function untilFull({ spec, rawFolder }: RecorderContext, signal: AbortSignal): Promise<Reason> {
+  const limit = spec.limits.maxBytesPerNode;
+  for (let before = 0; ; await sleep(SIZE_CHECK_MS, undefined, { signal })) {
+    const sizes = readdirSync(rawFolder).map(
+      (file) => statSync(join(rawFolder, file), { throwIfNoEntry: false })?.size,
+    );
+    const used = sizes.reduce((sum: number, size = 0) => sum + size, 0);
+    // As much again as came last is still in the kernel's buffers.
+    if (used + (before > 0 ? used - before : 0) >= sizeBytes(limit)) {
+      return {
+        code: 'SizeLimitReached',
+        message: `its files reached limits.maxBytesPerNode (${limit}). Raise that, lower cpu.frequency, or set cpu.unwind to fp`,
+      };
+    }
+    const { bavail, bsize } = statfsSync(rawFolder);
+    if (bavail * bsize < RESERVED_BYTES)
+      return { code: 'ScratchFull', message: 'the disk for recordings is full' };
+    before = used;
+  }
+}
+
+/** Warns when the recording is shorter, or the command longer, than was asked for. */
+export async function untilEnd(
+  context: RecorderContext,
+  recordersEnded: Promise<unknown>,
+  stop: AbortSignal,
+): Promise<void> {
+  const { spec, target } = context;
+  const startMs = performance.now();
+  const over = new AbortController();
+  const cutShort = {
+    code: 'CommandCutShort',
+    message: `the duration (${spec.duration}) was over and the command was ended. Raise spec.duration to record all of it`,
+  };
+  const targetEnded = target.command?.ended.then((how): Reason =>
+    how === undefined ? undefined : { code: 'CommandFailed', message: `the command ${how}` },
+  );
+  const reason = await Promise.race<Reason>([
+    sleep(durationMs(spec.duration), target.command && cutShort, { signal: over.signal }),
+    targetEnded ??
+      recordersEnded.then(() => ({ code: 'TargetEnded', message: 'every process of the target had ended' })),
+    aborted(stop).then(() => undefined),
+    untilFull(context, over.signal),
+  ]).finally(() => over.abort());
+  if (reason === undefined) return;
+  const seconds = ((performance.now() - startMs) / 1000).toFixed(1);
+  context.warn({ code: reason.code, message: `Recording ended after ${seconds} s: ${reason.message}.` });
+}

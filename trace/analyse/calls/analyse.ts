@@ -1,0 +1,49 @@
+/** `probes`: hits become calls. */
+import type { ProbeManifest } from '../../../contract/probe-manifest.ts';
+import type { ThreadIndex } from '../../model.ts';
+import type { Analyser } from '../analyser.ts';
+import type { TraceBuilder } from '../builder.ts';
+import { readHits } from './hits.ts';
+import { type LaneOf, nestCalls } from './nesting.ts';
+import { type Calls, TAIL_CALLED, pairCalls } from './pairing.ts';
+
+/** Lanes are threads with negative ids. */
+function goroutineLanes(builder: TraceBuilder): LaneOf {
+  const lanes: ThreadIndex[][] = [];
+  return (thread, lane) => {
+    const { pid, process, namespace, pod, container } = builder.threads[thread];
+    const inContainer = (): number =>
+      builder.node.containers.findIndex(
+        (each) => each.namespace === namespace && each.pod === pod && each.container === container,
+      );
+    return ((lanes[thread] ??= [])[lane] ??= builder.thread(
+      { pid, tid: -(lane + 1), process, name: 'goroutines' },
+      inContainer(),
+    ));
+  };
+}
+
+function warnOfTailCalls(calls: Calls, { functions }: ProbeManifest, builder: TraceBuilder): void {
+  const cutShort = new Set<number>();
+  calls.outcome
+    .finish()
+    .forEach((outcome, call) => outcome === TAIL_CALLED && cutShort.add(calls.function.values[call]));
+  if (cutShort.size === 0) return;
+  const names = [...cutShort].slice(0, 5).map((index) => functions[index].name);
+  if (cutShort.size > names.length) names.push(`${cutShort.size - names.length} more`);
+  builder.warn({
+    code: 'ProbeEndsAtTailCall',
+    message: `Calls of ${names.join(', ')} ended by jumping into another library or through a pointer, and the time spent there is not in their figures. Probe that function too.`,
+  });
+}
+
+export const analyseProbes: Analyser = async ({ manifest: { probes }, files, builder }) => {
+  if (probes === undefined) return;
+  const calls = pairCalls(await readHits(files, probes, builder), probes, builder.threads);
+  warnOfTailCalls(calls, probes, builder);
+  builder.slices.push({
+    kind: 'calls',
+    names: probes.functions.map(({ name, probe, binary }) => ({ label: probe, name, binary })),
+    ...nestCalls(calls, goroutineLanes(builder)),
+  });
+};

@@ -1,0 +1,147 @@
+/** The probe hits of a capture's recordings, as columns. */
+import { basename } from 'node:path';
+import type { ProbeManifest } from '../../../contract/probe-manifest.ts';
+import type { Sample } from '../../read/sample.ts';
+import type { TraceBuilder } from '../builder.ts';
+import { Column } from '../column.ts';
+
+/** In place of a site: the thread has ended or run exec, and its open calls with it. */
+export const THREAD_ENDS = -1;
+
+/*
+ * A payload ends with our fields, which the kernel packs: u32 site, then u64 sp, ra, g and to. Before them
+ * come 8 common bytes and the probe's address, or two addresses for a return probe. The offsets are fixed so
+ * that a file can be read whose perf was killed before it wrote the events' formats.
+ */
+const PROBE_ADDRESS_AT = 8;
+const SITE_AT = 16;
+const RETURN_PROBE_SHIFT = 8;
+const RETURN_PROBE_BYTES = 60;
+const [SP, RA, G, TO] = [4, 12, 20, 28];
+const FIELDS_BYTES = 36;
+
+/** The low 48 bits: exact in a double, and free of a kernel address's sign and of arm64's signatures. */
+const addressAt = (view: DataView, at: number): number =>
+  view.getUint16(at + 4, true) * 2 ** 32 + view.getUint32(at, true);
+
+/** The hits of one file, in order of time. */
+export class Hits {
+  readonly timeNs = new Column(Float64Array);
+  readonly site = new Column(Int32Array);
+  readonly thread = new Column(Int32Array);
+  /** Grows towards a stack's outermost frame, and is the same at a call's entry and exit. */
+  readonly position = new Column(Float64Array);
+  readonly returnAddress = new Column(Float64Array);
+  /** Zero outside Go. */
+  readonly goroutine = new Column(Float64Array);
+  /** Spans of time in which hits are missing. */
+  readonly gaps: { fromNs: number; toNs: number }[] = [];
+
+  get length(): number {
+    return this.timeNs.length;
+  }
+
+  hasGapWithin(startNs: number, endNs: number): boolean {
+    return this.gaps.length > 0 && this.gaps.some(({ fromNs, toNs }) => fromNs < endNs && toNs > startNs);
+  }
+
+  push(timeNs: number, site: number, thread: number, position = 0, returnAddress = 0, goroutine = 0): void {
+    this.timeNs.push(timeNs);
+    this.site.push(site);
+    this.thread.push(thread);
+    this.position.push(position);
+    this.returnAddress.push(returnAddress);
+    this.goroutine.push(goroutine);
+  }
+}
+
+/** Decides which hits of a file count, given the thread and the time. */
+type Filter = (tid: number, timeNs: number) => boolean;
+
+async function readFile(
+  path: string,
+  probes: ProbeManifest,
+  builder: TraceBuilder,
+  counts: Filter,
+): Promise<Hits> {
+  const hits = new Hits();
+  const recording = builder.open(path);
+  for (const event of recording.events) if (event.isTracepoint) event.name = 'probes';
+  // A return probe fires after the return, which on x86 has popped the return address.
+  const poppedBytes = builder.node.machine === 'x86_64' ? 8 : 0;
+  const lastOnCpuNs: number[] = [];
+  let afterLoss = false;
+
+  function add({ view, rawAt, rawBytes, pid, tid, timeNs }: Sample): void {
+    const isReturn = rawBytes >= RETURN_PROBE_BYTES;
+    const at = rawAt + SITE_AT + (isReturn ? RETURN_PROBE_SHIFT : 0);
+    const id = rawBytes >= SITE_AT + FIELDS_BYTES ? view.getUint32(at, true) : Infinity;
+    if (id >= probes.sites.length || !counts(tid, timeNs)) return;
+    const { stack, staysWithin, enters } = probes.sites[id];
+    const thread = recording.threadOf(pid, tid);
+    const [sp, ra] = [addressAt(view, at + SP), addressAt(view, at + RA)];
+    if (stack === 'goroutine') {
+      // Go moves its stacks, so the position is counted from the top.
+      return hits.push(timeNs, id, thread, sp - addressAt(view, at + TO), ra, addressAt(view, at + G));
+    }
+    if (staysWithin && enters === undefined) {
+      const jump = addressAt(view, at + TO) - addressAt(view, rawAt + PROBE_ADDRESS_AT);
+      if (staysWithin.some(([from, to]) => jump >= from && jump < to)) return;
+    }
+    hits.push(timeNs, id, thread, isReturn ? sp - poppedBytes : sp, ra);
+  }
+
+  await recording.read({
+    sample(sample) {
+      // The kernel reports a loss just before the next record that fits into the same CPU's buffer.
+      if (afterLoss) hits.gaps.push({ fromNs: lastOnCpuNs[sample.cpu] ?? 0, toNs: sample.timeNs });
+      afterLoss = false;
+      lastOnCpuNs[sample.cpu] = sample.timeNs;
+      if (sample.event.isTracepoint) add(sample);
+    },
+    lost: () => (afterLoss = true),
+    comm({ pid, tid, timeNs, exec }) {
+      if (exec && hits.length > 0) hits.push(timeNs, THREAD_ENDS, recording.threadOf(pid, tid));
+    },
+  });
+  return hits;
+}
+
+/**
+ * Where one file takes over from another, both see the same hits for a while. The kernel tells the newer
+ * listener first, so each thread changes over at its first hit in the newer file.
+ */
+export async function readHits(
+  paths: string[],
+  probes: ProbeManifest,
+  builder: TraceBuilder,
+): Promise<Hits[]> {
+  const byFile = new Map<string, Hits>();
+  const changeovers = new Map<string, Map<number, number>>();
+  const startNs = (fromMonotonicNs: string): number =>
+    Number(BigInt(fromMonotonicNs) - (builder.originNs ?? 0n));
+
+  for (const { file, succeeds } of probes.recordings.toReversed()) {
+    const path = paths.find((each) => basename(each) === file);
+    if (path === undefined) continue;
+    const fromNs = succeeds ? startNs(succeeds.fromMonotonicNs) : -Infinity;
+    const untilNs = changeovers.get(file);
+    const firstNs = new Map(untilNs);
+    if (succeeds) changeovers.set(succeeds.file, firstNs);
+    const hits = await readFile(path, probes, builder, (tid, timeNs) => {
+      if (timeNs < fromNs || (untilNs && timeNs >= (untilNs.get(tid) ?? Infinity))) return false;
+      if (succeeds && timeNs < (firstNs.get(tid) ?? Infinity)) firstNs.set(tid, timeNs);
+      return true;
+    });
+    byFile.set(file, hits);
+  }
+
+  for (const { succeeds, afterGap } of probes.recordings) {
+    const before = succeeds && afterGap ? byFile.get(succeeds.file) : undefined;
+    before?.gaps.push({
+      fromNs: before.timeNs.values[before.length - 1] ?? 0,
+      toNs: startNs(succeeds?.fromMonotonicNs ?? '0'),
+    });
+  }
+  return [...byFile.values()];
+}

@@ -1,0 +1,86 @@
+import { Column } from './column.ts';
+
+/** Steps per doubling once values are no longer kept one by one: percentiles are then within 0.3%. */
+const STEPS = 128;
+
+/** Shared by the distributions of one summary: how many values they may keep exactly, 8 bytes each. */
+export interface ExactBudget {
+  values: number;
+}
+
+export const exactBudget = (): ExactBudget => ({ values: 8 << 20 });
+
+export interface LatencyFigures {
+  totalNs: number;
+  minNs: number;
+  p50Ns: number;
+  p90Ns: number;
+  p99Ns: number;
+  maxNs: number;
+  histogram: { fromNs: number; calls: number }[];
+}
+
+/** A distribution of durations: exact while the budget lasts, and bounded in memory after that. */
+export class Latencies {
+  count = 0;
+  private readonly budget: ExactBudget;
+  private readonly exact = new Column(Float64Array);
+  private readonly rounded = new Map<number, number>();
+  /** By the number of bits in the duration. */
+  private readonly doublings = new Float64Array(64);
+  private totalNs = 0;
+  private minNs = Infinity;
+  private maxNs = 0;
+
+  constructor(budget: ExactBudget) {
+    this.budget = budget;
+  }
+
+  add(durationNs: number): void {
+    this.count++;
+    this.totalNs += durationNs;
+    if (durationNs < this.minNs) this.minNs = durationNs;
+    if (durationNs > this.maxNs) this.maxNs = durationNs;
+    this.doublings[
+      durationNs < 2 ** 32 ? 32 - Math.clz32(durationNs) : 64 - Math.clz32(durationNs / 2 ** 32)
+    ]++;
+    if (this.budget.values-- > 0) return this.exact.push(durationNs);
+    const step = Math.round(Math.log2(durationNs) * STEPS);
+    this.rounded.set(step, (this.rounded.get(step) ?? 0) + 1);
+  }
+
+  figures(): LatencyFigures {
+    const [p50Ns, p90Ns, p99Ns] = this.percentiles([50, 90, 99]);
+    const histogram = Array.from(this.doublings, (calls, bits) => ({
+      fromNs: Math.floor(2 ** (bits - 1)),
+      calls,
+    }));
+    const { totalNs, minNs, maxNs } = this;
+    return {
+      totalNs,
+      minNs: Math.min(minNs, maxNs),
+      p50Ns,
+      p90Ns,
+      p99Ns,
+      maxNs,
+      histogram: histogram.filter(({ calls }) => calls > 0),
+    };
+  }
+
+  /** By nearest rank, so each is the duration of a real call. `percents` ascend. */
+  private percentiles(percents: number[]): number[] {
+    const exact = this.exact.finish().sort();
+    const rounded = [...this.rounded].sort(([a], [b]) => a - b);
+    let [nextExact, nextRounded, seen, valueNs] = [0, 0, 0, 0];
+    return percents.map((percent) => {
+      for (const rank = Math.ceil((percent * this.count) / 100); seen < rank;) {
+        const roundedNs =
+          nextRounded < rounded.length ? Math.round(2 ** (rounded[nextRounded][0] / STEPS)) : Infinity;
+        const isExact = exact[nextExact] <= roundedNs;
+        valueNs = isExact ? exact[nextExact++] : Math.min(Math.max(roundedNs, this.minNs), this.maxNs);
+        seen += isExact ? 1 : rounded[nextRounded++][1];
+      }
+      return valueNs;
+    });
+  }
+}
