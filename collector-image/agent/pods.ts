@@ -7,13 +7,16 @@ import { someOf } from '../../contract/problems.ts';
 import type { Problem } from '../../contract/spec/status.ts';
 import type { CaptureTarget, ContainerRef } from '../request.ts';
 
+/** A static pod's cgroup bears the uid that the kubelet gave it. The container's id must match as well. */
+const MIRROR_OF = 'kubernetes.io/config.mirror';
+
 function runningContainers({ metadata, status }: V1Pod): ContainerRef[] {
   return [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])]
     .filter(({ state, containerID }) => state?.running && containerID)
     .map(({ name, containerID }) => ({
       namespace: metadata!.namespace!,
       pod: metadata!.name!,
-      podUid: metadata!.uid!,
+      podUid: metadata!.annotations?.[MIRROR_OF] ?? metadata!.uid!,
       container: name,
       id: containerID!.replace(/^.*:\/\//, ''),
     }));
@@ -32,18 +35,18 @@ export function targetOf(
   onNode: V1Pod[],
 ): { target: CaptureTarget; warnings: Problem[] } {
   const { pods = [], container, process, wholeNode } = spec.target;
-  const running = onNode.flatMap(runningContainers);
-  if (wholeNode) return { target: { kind: 'node', containers: running, process }, warnings: [] };
+  if (wholeNode) {
+    return { target: { kind: 'node', containers: onNode.flatMap(runningContainers), process }, warnings: [] };
+  }
 
-  const containers = running.filter(
-    (found) =>
-      found.namespace === metadata.namespace &&
-      pods.some(({ uid }) => uid === found.podUid) &&
-      (container === undefined || container === found.container),
-  );
-  const gone = pods
-    .filter(({ uid }) => !containers.some(({ podUid }) => podUid === uid))
-    .map(({ name }) => name);
+  const containers = onNode
+    .filter(
+      (pod) =>
+        pod.metadata?.namespace === metadata.namespace && pods.some(({ uid }) => uid === pod.metadata?.uid),
+    )
+    .flatMap(runningContainers)
+    .filter((found) => container === undefined || container === found.container);
+  const gone = pods.map(({ name }) => name).filter((name) => !containers.some(({ pod }) => pod === name));
   const message = `no longer running in namespace ${metadata.namespace} on this node: ${someOf(gone)}`;
   if (containers.length === 0) throw new Failure('TargetGone', message);
   const warnings = gone.length > 0 ? [{ code: 'TargetGone', message }] : [];
