@@ -14,7 +14,10 @@ import { printReport } from './report.ts';
 async function convertToFlameGraph(file: string, out: string): Promise<Summary> {
   const trace = await analyseFile(file, { sums: true });
   await mkdir(out, { recursive: true });
-  await Promise.all([writeFolded(trace, join(out, FOLDED_STACKS)), writeFlameGraph(trace, join(out, FLAME_GRAPH))]);
+  await Promise.all([
+    writeFolded(trace, join(out, FOLDED_STACKS)),
+    writeFlameGraph(trace, join(out, FLAME_GRAPH)),
+  ]);
   const summariser = createSummariser();
   summariser.add(trace);
   const summary = summariser.finish();
@@ -33,7 +36,10 @@ async function convertToResult(file: string, out: string): Promise<Summary> {
   return writeResult(trace, out, await loadViewer());
 }
 
-export async function convert(file: string, { out, only }: { out: string; only?: 'flamegraph' }): Promise<void> {
+export async function convert(
+  file: string,
+  { out, only }: { out: string; only?: 'flamegraph' },
+): Promise<void> {
   if (!existsSync(file)) throw new UsageError(`${file} does not exist`);
   printReport(await (only ? convertToFlameGraph : convertToResult)(file, out), out);
 }

@@ -55,7 +55,9 @@ export class CallChain {
       }
     }
     // A user marker with nothing after it is how a rewritten file notes a truncated stack.
-    this.truncated = event.unwoundChains ? mode === MODE_USER && !isReturn && sample.chainLength > 0 : this.length >= event.maxChainFrames;
+    this.truncated = event.unwoundChains
+      ? mode === MODE_USER && !isReturn && sample.chainLength > 0
+      : this.length >= event.maxChainFrames;
 
     if (sample.registersAbi !== 0 && hasStackCopy(sample)) {
       this.#unwind(sample, code, userAt, framesBeforeUser < 0 ? this.length : framesBeforeUser);

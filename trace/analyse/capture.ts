@@ -22,7 +22,8 @@ export async function readManifest(rawFolder: string): Promise<CaptureManifest> 
   }
   checkFormatVersion(manifest?.formatVersion, path);
   const stray = manifest!.recordings.find(({ file }) => file !== basename(file));
-  if (stray) throw new Failure('UnknownFormat', `${path} names a recording outside its folder: ${stray.file}`);
+  if (stray)
+    throw new Failure('UnknownFormat', `${path} names a recording outside its folder: ${stray.file}`);
   return manifest!;
 }
 
@@ -63,7 +64,8 @@ export async function analyseCapture(rawFolder: string, symbolsFolder: string): 
   try {
     for (const warning of manifest.warnings) builder.warn(warning);
     for (const { recorder, path, refusal } of recordings) {
-      if (refusal) builder.warn({ code: refusal.code, message: refusal.message.replace(path, basename(path)) });
+      if (refusal)
+        builder.warn({ code: refusal.code, message: refusal.message.replace(path, basename(path)) });
       if (Object.hasOwn(ANALYSERS, recorder)) continue;
       builder.warn({
         code: 'UnknownRecorder',
@@ -71,7 +73,9 @@ export async function analyseCapture(rawFolder: string, symbolsFolder: string): 
       });
     }
     for (const [key, analyse] of Object.entries(ANALYSERS)) {
-      const files = recordings.filter(({ recorder, refusal }) => recorder === key && !refusal).map(({ path }) => path);
+      const files = recordings
+        .filter(({ recorder, refusal }) => recorder === key && !refusal)
+        .map(({ path }) => path);
       if (files.length > 0) await analyse({ manifest, files, builder });
     }
     return builder.finish();

@@ -30,14 +30,21 @@ export async function addSamples(
       sample(sample) {
         const { event, timeNs } = sample;
         const set = (byIndex[event.index] ??= setFor(event));
-        set.rows.add(recording.threadOf(sample.pid, sample.tid), recording.stackOf(sample), sample.period, timeNs);
+        set.rows.add(
+          recording.threadOf(sample.pid, sample.tid),
+          recording.stackOf(sample),
+          sample.period,
+          timeNs,
+        );
         if (recording.truncated) set.truncated++;
         if (timeNs < span.firstNs) span.firstNs = timeNs;
         if (timeNs > span.lastNs) span.lastNs = timeNs;
       },
     });
   }
-  for (const { event, rows, truncated } of [...byName.values()].sort((a, b) => a.event.index - b.event.index)) {
+  for (const { event, rows, truncated } of [...byName.values()].sort(
+    (a, b) => a.event.index - b.event.index,
+  )) {
     builder.samples.push({ event: event.name, unit: event.unit, truncated, ...rows.finish() });
   }
   return byName.size > 0 ? span : { firstNs: 0, lastNs: 0 };

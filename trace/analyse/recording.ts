@@ -40,7 +40,8 @@ export class Recording {
     // A recording may lack names and mappings, so it is also told those of the capture's first. Where it has its
     // own, each change comes twice in a row, which does no harm.
     const earlier = builder.taskChanges ?? [];
-    const own: TaskChange[] | undefined = !builder.taskChanges && builder.node.recordings > 1 ? [] : undefined;
+    const own: TaskChange[] | undefined =
+      !builder.taskChanges && builder.node.recordings > 1 ? [] : undefined;
     let next = 0;
     const catchUp = (timeNs: number): void => {
       while (next < earlier.length && earlier[next].timeNs <= timeNs) earlier[next++].apply(tasks);

@@ -26,7 +26,8 @@ export class TimedRows implements SampleRows {
   finish(): Columns {
     const [thread, stack] = [this.#thread.finish(), this.#stack.finish()];
     const [weight, timeNs] = [this.#weight.finish(), this.#timeNs.finish()];
-    if (timeNs.every((time, row) => row === 0 || timeNs[row - 1] <= time)) return { thread, stack, weight, timeNs };
+    if (timeNs.every((time, row) => row === 0 || timeNs[row - 1] <= time))
+      return { thread, stack, weight, timeNs };
     // A record can reach its buffer a round late, and a second file starts again from zero.
     const order = thread.map((_, row) => row).sort((a, b) => timeNs[a] - timeNs[b] || a - b);
     return {

@@ -35,7 +35,10 @@ export function accumulate(parent: Int32Array, values: Float64Array): Float64Arr
  * The nodes depth first, and each node's depth. Siblings come in the order of `siblings`, which lists every
  * node once; by default, in order of index.
  */
-export function depthFirst(parent: Int32Array, siblings?: Int32Array): { order: Int32Array; depth: Int32Array } {
+export function depthFirst(
+  parent: Int32Array,
+  siblings?: Int32Array,
+): { order: Int32Array; depth: Int32Array } {
   const count = parent.length;
   const size = accumulate(parent, new Float64Array(count).fill(1));
   // A node's place among its parent's descendants; slot 0 of `taken` is for the roots.

@@ -32,7 +32,12 @@ export class Tasks {
   /** Where a process of unknown descent belongs, when there is no choice. */
   readonly #onlyContainer: number | undefined;
 
-  constructor(symbols: SymbolSource, buildIds: Map<string, string>, known: ProcessInfo[], containers: number) {
+  constructor(
+    symbols: SymbolSource,
+    buildIds: Map<string, string>,
+    known: ProcessInfo[],
+    containers: number,
+  ) {
     this.#symbols = symbols;
     this.#buildIds = buildIds;
     this.#onlyContainer = containers === 1 ? 0 : undefined;

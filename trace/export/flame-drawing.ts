@@ -30,7 +30,8 @@ export function drawBoxes(data: FlameData, view: FlameView): { markup: string; h
   const CHARACTER_PX = 6.7;
   const MIN_BOX_PX = 0.4;
   const SHADES = 4;
-  const escape = (text: string): string => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
+  const escape = (text: string): string =>
+    text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
   const number = (value: number): string => String(Math.round(value)).replace(/\B(?=(\d{3})+$)/g, ',');
   const amount = (weight: number): string => {
     if (data.unit !== 'nanoseconds') return `${number(weight)} ${data.unit}`;
@@ -104,7 +105,9 @@ export function makeInteractive(data: FlameData, draw: typeof drawBoxes, margins
     } catch {
       // Not a regular expression, as `operator[` is not: it is searched for as text.
     }
-    const matches = (view.matches = text ? data.labels.map(([name], label) => label > 0 && test(name)) : undefined);
+    const matches = (view.matches = text
+      ? data.labels.map(([name], label) => label > 0 && test(name))
+      : undefined);
     let matched = 0;
     let countedUntil = 0;
     data.label.forEach((label, box) => {

@@ -43,7 +43,8 @@ const printable = (text: string): string =>
     .slice(0, MAX_NAME_LENGTH)
     .toWellFormed()
     .replace(/[\p{Cc}\ufffe\uffff]/gu, '\ufffd');
-const escapeXml = (text: string): string => printable(text).replace(/[&<>]/g, (found) => `&#${found.charCodeAt(0)};`);
+const escapeXml = (text: string): string =>
+  printable(text).replace(/[&<>]/g, (found) => `&#${found.charCodeAt(0)};`);
 
 /** The weight of the narrowest box that is kept. */
 function cutOff(weights: Float64Array): number {

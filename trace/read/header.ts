@@ -113,7 +113,8 @@ export function readHeader(file: FileRange): Header {
   if (magic === '2ELIFREP') throw new Malformed('it is from a big-endian machine, which is not supported');
   if (magic === 'PERFFILE') throw new Malformed('it is from a perf older than 3.4, which is not supported');
   if (magic.startsWith('\x1f\x8b')) throw new Malformed('it is compressed with gzip: run gunzip on it first');
-  if (magic !== MAGIC) throw new Malformed(`it does not begin with ${MAGIC}, as a file from perf record does`);
+  if (magic !== MAGIC)
+    throw new Malformed(`it does not begin with ${MAGIC}, as a file from perf record does`);
 
   const header: Header = {
     metadata: new Metadata(),

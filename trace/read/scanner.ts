@@ -69,6 +69,11 @@ export class Scanner {
   async #fill(): Promise<boolean> {
     const { chunkBytes } = this.#size;
     if (this.#filled + chunkBytes > this.#bytes.length) this.#makeRoom();
+    if (this.#source === this.#file) {
+      const skipped = Math.min(this.#skipBytes, this.#file.end - this.#file.position);
+      this.#file.position += skipped;
+      this.#skipBytes -= skipped;
+    }
     const got = await this.#source.read(this.#bytes, this.#filled, chunkBytes);
     this.#filled += got;
     return got > 0;

@@ -23,7 +23,8 @@ export function tallyNodes(): Tally {
       for (const event of trace.events) addEventCount(events, event);
       lost += trace.lost;
       durationNs = Math.max(durationNs, trace.durationNs);
-      if (trace.startEpochMs !== undefined) startEpochMs = Math.min(startEpochMs ?? Infinity, trace.startEpochMs);
+      if (trace.startEpochMs !== undefined)
+        startEpochMs = Math.min(startEpochMs ?? Infinity, trace.startEpochMs);
     },
     finish: () => ({ startEpochMs, durationNs, nodes, events: [...events.values()], lost }),
   };

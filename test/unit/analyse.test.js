@@ -1,0 +1,192 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import * as fc from 'fast-check';
+import { AddressSpace } from '../../trace/analyse/address-space.ts';
+import { analyseCapture, captureBuilder } from '../../trace/analyse/capture.ts';
+import { analyseFile } from '../../trace/analyse/file.ts';
+import { MISSING, PairMap } from '../../trace/analyse/pair-map.ts';
+import { createSummariser } from '../../trace/analyse/summary.ts';
+import {
+  USER,
+  comm,
+  fork,
+  lost,
+  mmap,
+  perfData,
+  round,
+  sample,
+  save,
+  stacksOf,
+  traceOf,
+} from '../support/perf-data.js';
+import { scratch } from '../support/run.js';
+
+const MANIFEST = {
+  formatVersion: 1,
+  node: 'n1',
+  machine: 'x86_64',
+  kernel: '6.1.0',
+  startMonotonicNs: '100',
+  startEpochMs: 1000,
+  durationNs: 5000,
+  containers: [{ pod: 'a' }, { pod: 'b' }],
+  processes: [{ pid: 10, name: 'server', container: 1 }],
+  recordings: [{ recorder: 'cpu', file: 'cpu.perf.data' }],
+  binaries: [],
+  perfMaps: [],
+  keepStackCopies: false,
+  warnings: [],
+};
+
+function capture(files, changes = {}) {
+  const folder = scratch();
+  save(JSON.stringify({ ...MANIFEST, ...changes }), folder, 'manifest.json');
+  for (const [name, bytes] of Object.entries(files)) save(bytes, folder, name);
+  return analyseCapture(folder, scratch());
+}
+
+const at = (pid, time, tid = pid) => sample({ pid, tid, time, chain: [USER, 0x1010] });
+const library = (pid, time, name) =>
+  mmap({ pid, time, start: 0x1000, size: 0x1000, path: `/nowhere/${name}` });
+
+test('a sample gets the name and mappings that its thread had at that time', async () => {
+  const firstCpu = [at(10, 110), at(11, 130), at(11, 160), at(10, 170), at(10, 190, 12), at(10, 210, 12)];
+  const secondCpu = [
+    fork({ pid: 11, parent: 10, time: 120 }),
+    comm({ pid: 11, time: 140, name: 'child', exec: true }),
+    library(11, 150, 'new.so'),
+    fork({ pid: 10, tid: 12, parent: 10, time: 180 }),
+    comm({ pid: 10, tid: 12, time: 200, name: 'worker' }),
+    library(10, 205, 'over.so'),
+    lost({ count: 3, time: 220 }),
+  ];
+  const trace = await capture({
+    'cpu.perf.data': perfData([library(10, 0, 'old.so'), ...firstCpu, ...secondCpu, round()]),
+  });
+  assert.deepEqual(stacksOf(trace), [
+    'server;old.so+0x10',
+    'server;old.so+0x10',
+    'child;new.so+0x10',
+    'server;old.so+0x10',
+    'server;old.so+0x10',
+    'worker;over.so+0x10',
+  ]);
+  assert.deepEqual([...trace.samples[0].timeNs], [10, 30, 60, 70, 90, 110]);
+  assert.deepEqual(new Set(trace.threads.map(({ pod }) => pod)), new Set(['b']));
+  assert.deepEqual(trace.events, [{ name: 'cpu-clock', samples: 6, weight: 6, unit: 'nanoseconds' }]);
+  assert.equal(trace.lost, 3);
+  assert.ok(trace.warnings.some(({ code }) => code === 'EventsLost'));
+});
+
+test("a recording with no names of its own gets those of the capture's first", async () => {
+  const builder = captureBuilder({ ...MANIFEST, recordings: [{}, {}] }, scratch());
+  const first = [fork({ pid: 11, parent: 10, time: 120 }), comm({ pid: 11, time: 140, name: 'child' })];
+  await builder.open(save(perfData(first))).read({});
+  const second = builder.open(save(perfData([at(11, 130), at(11, 150)])));
+  const threads = [];
+  await second.read({ sample: ({ pid, tid }) => threads.push(builder.threads[second.threadOf(pid, tid)]) });
+  assert.deepEqual(
+    threads.map(({ name, pod }) => `${pod}/${name}`),
+    ['b/server', 'b/child'],
+  );
+});
+
+test('one unreadable recording is a warning, and nothing readable is a failure', async () => {
+  const recordings = ['good', 'empty'].map((file) => ({ recorder: 'cpu', file }));
+  const trace = await capture({ good: perfData([at(10, 110)]), empty: '' }, { recordings });
+  assert.equal(trace.samples[0].stack.length, 1);
+  assert.ok(trace.warnings.some(({ code }) => code === 'UnreadableRecording'));
+  await assert.rejects(capture({ good: '', empty: '' }, { recordings }), { code: 'UnreadableRecording' });
+  await assert.rejects(capture({}, { formatVersion: 99 }), { code: 'NewerFormat' });
+  await assert.rejects(
+    capture({}, { recordings: [{ recorder: 'cpu', file: '../x' }] }),
+    /outside its folder/,
+  );
+});
+
+test("a file's times count from its first sample and rise, even when a record comes rounds late", async () => {
+  const late = [at(1, 500), at(1, 700), round(), at(1, 900), round(), round(), at(2, 400)];
+  const trace = await analyseFile(save(perfData(late)));
+  assert.deepEqual([...trace.samples[0].timeNs], [0, 100, 300, 500]);
+  assert.equal(trace.threads[trace.samples[0].thread[0]].pid, 2);
+  assert.equal(trace.durationNs, 500);
+});
+
+test('an address space answers as a page table does, and a fork goes its own way', () => {
+  const mappings = fc.array(fc.tuple(fc.nat(40), fc.nat(20), fc.nat(5), fc.constantFrom('a', 'b')));
+  const property = fc.property(mappings, mappings, (early, late) => {
+    const apply = (space, pages, list) => {
+      for (const [start, size, fileOffset, binary] of list) {
+        space.map({ start, end: start + size, fileOffset, binary });
+        for (let page = 0; page < size; page++) pages[start + page] = binary + (fileOffset + page);
+      }
+    };
+    const [parent, parentPages] = [new AddressSpace(), Array(64).fill(undefined)];
+    apply(parent, parentPages, early);
+    const [child, childPages] = [parent.fork(), [...parentPages]];
+    apply(parent, parentPages, late);
+    const pagesOf = (space) =>
+      parentPages.map((_, page) => {
+        const found = space.find(page);
+        return found && found.binary + (found.fileOffset + page - found.start);
+      });
+    assert.deepEqual([pagesOf(parent), pagesOf(child)], [parentPages, childPages]);
+  });
+  fc.assert(property, { seed: 3 });
+});
+
+test('a PairMap keeps every entry as it grows', () => {
+  const map = new PairMap();
+  for (let value = -5000; value < 5000; value++) map.set(value % 97, value, value);
+  for (let value = -5000; value < 5000; value++) assert.equal(map.get(value % 97, value), value);
+  assert.deepEqual([map.size, map.get(1, 2)], [10_000, MISSING]);
+});
+
+function summarise(...traces) {
+  const summariser = createSummariser();
+  for (const trace of traces) summariser.add(trace);
+  return summariser.finish();
+}
+
+test('a recursive function counts each sample once, over all nodes', () => {
+  const rows = [
+    ['t', ['main', 'walk', 'walk', 'leaf'], 5],
+    ['t', ['main', 'walk', 'walk'], 3],
+    ['t', ['main', 'leaf', 'walk'], 1],
+    ['t', [], 1],
+  ];
+  const { stacks, events, nodes } = summarise(traceOf(rows), traceOf(rows, { node: 'n2' }));
+  assert.deepEqual(
+    stacks.hottest.map(({ name, selfSamples, totalSamples }) => [name, selfSamples, totalSamples]),
+    [
+      ['leaf', 10, 12],
+      ['walk', 8, 18],
+      ['main', 0, 18],
+    ],
+  );
+  assert.deepEqual(
+    [stacks.samples, events[0].samples, nodes.map(({ samples }) => samples)],
+    [20, 20, [10, 10]],
+  );
+});
+
+test("a fleet's warnings are grouped, and name their node", () => {
+  const warningsOf = (index) => [
+    { code: 'Everywhere', message: 'same' },
+    { code: 'Differs', message: `lost ${index}` },
+    ...(index < 5 ? [{ code: 'Some', message: 'few' }] : []),
+  ];
+  const traces = Array.from({ length: 500 }, (_, index) =>
+    traceOf([], { node: `n${index}`, warnings: warningsOf(index) }),
+  );
+  const { warnings } = summarise(...traces);
+  assert.deepEqual(warnings.slice(0, 2), [
+    { code: 'Everywhere', message: 'same (on all 500 nodes)' },
+    { code: 'Differs', message: 'lost 0', node: 'n0' },
+  ]);
+  assert.deepEqual(warnings.slice(21), [
+    { code: 'Differs', message: '480 more warnings of this kind are not listed.' },
+    { code: 'Some', message: 'few (on n0, n1, n2 and 2 more)' },
+  ]);
+  assert.deepEqual(summarise(traces[0]).warnings, warningsOf(0));
+});
