@@ -22,7 +22,8 @@ await build({
   absWorkingDir: PACKAGE_ROOT,
   entryPoints: globSync('{contract,trace,collector-image,operator}/**/*.ts', {
     cwd: PACKAGE_ROOT,
-    exclude: ['**/*.d.ts'],
+    // The page's own code reaches dist/ only as the bundle.
+    exclude: ['**/*.d.ts', 'operator/viewer/app/**'],
   }),
   outbase: '.',
   outdir: DIST,

@@ -32,7 +32,7 @@ metadata: {{- include "fleetprof.clusterMetadata" (list . "collector") | nindent
 rules:
   - {apiGroups: [fleetprof.dev], resources: [nodecaptures], verbs: [get, list, watch]}
   # An admission policy narrows this to the collector's own node.
-  - {apiGroups: [fleetprof.dev], resources: [nodecaptures/status], verbs: [patch]}
+  - {apiGroups: [fleetprof.dev], resources: [nodecaptures/status], verbs: [get, patch]}
   - {apiGroups: [""], resources: [pods], verbs: [list]}
 {{- range list "controller" "api" "collector" }}
 ---
