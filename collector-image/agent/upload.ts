@@ -37,9 +37,16 @@ async function askGrants({ controllerUrl, tokenFile }: Destination, request: Gra
 }
 
 /** Streams the file. A client without credentials adds no signature, so the grant's stands. */
-async function put({ address }: Grants, { key, query }: Grant, file: string): Promise<number> {
+async function put(
+  { address }: Grants,
+  { key, query }: Grant,
+  file: string,
+  signal: AbortSignal,
+): Promise<number> {
   const { size } = await stat(file);
-  const body = createReadStream(file);
+  const body = createReadStream(file, { signal });
+  // minio listens only once it sends, and reports the error then.
+  body.on('error', () => {});
   const request = {
     method: 'PUT',
     bucketName: address.bucket,
@@ -72,7 +79,7 @@ export async function upload(
     const request = { capture: destination.capture, files: [...unsent], symbols: symbolDigests(manifest) };
     const grants = await askGrants(destination, request);
     const send = async (grant: Grant, file: string): Promise<void> => {
-      const sent = await put(grants, grant, file);
+      const sent = await put(grants, grant, file, signal);
       bytes += sent;
     };
     await eachLimited(Object.entries(grants.symbols), PUTS_AT_ONCE, ([digest, grant]) =>

@@ -33,7 +33,6 @@ async function start(service: Service): Promise<void> {
 
   const collectorUser = `system:serviceaccount:${namespace}:${setting('COLLECTOR_ACCOUNT')}`;
   await service.listen(integerSetting('PORT', 8080), grantServer({ kube, store, collectorUser, log }));
-  await retry(() => store.ensureBucket(), { until: stopping, onError: warn('waiting for the bucket') });
 
   /** Each term starts from a new list, so it sees all that the last leader wrote. */
   async function lead(signal: AbortSignal): Promise<void> {
@@ -70,6 +69,9 @@ async function start(service: Service): Promise<void> {
   });
   const standing = election.run(lead, stopping).catch((error) => service.fail(error));
   service.onShutdown(() => standing);
+
+  // Last, since only readiness waits for it: a recording can be stopped while the bucket is away.
+  await retry(() => store.ensureBucket(), { until: stopping, onError: warn('waiting for the bucket') });
 }
 
 export const main = (): Promise<void> => runService('controller', start);
