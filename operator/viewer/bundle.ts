@@ -35,7 +35,12 @@ async function compile(): Promise<Built> {
     write: false,
   });
   const textOf = (suffix: string): string => outputFiles.find(({ path }) => path.endsWith(suffix))!.text;
-  return { script: textOf('.js'), style: textOf('.css'), inputs: Object.keys(metafile.inputs), startedEpochMs };
+  return {
+    script: textOf('.js'),
+    style: textOf('.css'),
+    inputs: Object.keys(metafile.inputs),
+    startedEpochMs,
+  };
 }
 
 /** By rename, since several commands may find it stale at once. */

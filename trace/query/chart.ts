@@ -3,7 +3,16 @@ import { Failure } from '../../contract/errors.ts';
 import { type Frame, NO_STACK, type Thread, UNFINISHED } from '../model.ts';
 import type { ChartWindow, SpanDetails, Track, WindowQuery } from './answers.ts';
 import type { ColumnFile } from './column-file.ts';
-import { type Head, type Names, type Row, namesOf, rowsOf, sampleSet, sliceSet, valueColumn } from './format.ts';
+import {
+  type Head,
+  type Names,
+  type Row,
+  namesOf,
+  rowsOf,
+  sampleSet,
+  sliceSet,
+  valueColumn,
+} from './format.ts';
 import { noItems, rowWindow } from './row-window.ts';
 
 export const NO_FRAMES = '[no stack]';
@@ -11,7 +20,10 @@ export const NO_FRAMES = '[no stack]';
 const isSamples = (set: string): boolean => set.startsWith('samples.');
 
 export async function listTracks(file: ColumnFile): Promise<Track[]> {
-  const [head, threads] = await Promise.all([file.document<Head>('head'), file.document<Thread[]>('threads')]);
+  const [head, threads] = await Promise.all([
+    file.document<Head>('head'),
+    file.document<Thread[]>('threads'),
+  ]);
   const sets: { set: string; kind: string; event?: string; lanes?: string[] }[] = [
     ...head.samples.flatMap(({ event, timed }, index) =>
       timed ? [{ set: sampleSet(index), kind: 'samples', event }] : [],
@@ -93,7 +105,7 @@ export async function spanDetails(file: ColumnFile, track: string, id: number): 
 
   const frames = await file.document<Frame[]>('frames');
   const stack: Frame[] = [];
-  for (let at = span.name[0]; at !== NO_STACK; ) {
+  for (let at = span.name[0]; at !== NO_STACK;) {
     const { frame, parent } = await stackEntry(file, at);
     stack.push(frames[frame]);
     at = parent;

@@ -69,7 +69,7 @@ export function decodeColumn(bytes: Uint8Array, at: number, values: Float64Array
   }
   let base = 0;
   let inRun = false;
-  for (let row = 0; row < values.length || inRun; ) {
+  for (let row = 0; row < values.length || inRun;) {
     let byte = bytes[at++];
     let number = byte & 127;
     const isOdd = byte & 1;

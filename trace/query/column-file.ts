@@ -86,15 +86,20 @@ export class ColumnFile {
   page(table: string, page: number): Promise<Columns> {
     const { rows, columns, pageOffsets } = this.directory.tables[table];
     const length = Math.min(this.directory.pageRows, rows - page * this.directory.pageRows);
-    return this.#cache.get(`${this.#source.identity} ${table} ${page}`, 8 * length * columns.length, async () => {
-      const [from, to] = [pageOffsets[page], pageOffsets[page + 1]];
-      const bytes = await readExactly(this.#source, this.#bodyAt + from, to - from);
-      const decoded: Columns = {};
-      let at = 0;
-      for (const column of columns) at = decodeColumn(bytes, at, (decoded[column] = new Float64Array(length)));
-      if (at !== bytes.length) throw damaged(this.#source);
-      return decoded;
-    });
+    return this.#cache.get(
+      `${this.#source.identity} ${table} ${page}`,
+      8 * length * columns.length,
+      async () => {
+        const [from, to] = [pageOffsets[page], pageOffsets[page + 1]];
+        const bytes = await readExactly(this.#source, this.#bodyAt + from, to - from);
+        const decoded: Columns = {};
+        let at = 0;
+        for (const column of columns)
+          at = decodeColumn(bytes, at, (decoded[column] = new Float64Array(length)));
+        if (at !== bytes.length) throw damaged(this.#source);
+        return decoded;
+      },
+    );
   }
 
   /** Rows `from` up to `to`, a page at a time. */

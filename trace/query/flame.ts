@@ -1,10 +1,11 @@
 import { Failure, UsageError } from '../../contract/errors.ts';
+import { Interner } from '../analyse/interner.ts';
 import { type Frame, NO_STACK, type Thread } from '../model.ts';
 import type { Flame, FlameFrame, FlameQuery, Grouping } from './answers.ts';
 import { NO_FRAMES } from './chart.ts';
 import type { ColumnFile } from './column-file.ts';
 import { type Head, type Row, rowsOf, sampleSet, sumsOf, valueColumn } from './format.ts';
-import { Interner, Pairs, frameKey } from './pairs.ts';
+import { Pairs, frameIndex } from './pairs.ts';
 import { Sums } from './sums.ts';
 
 const ROOT = -1;
@@ -18,7 +19,12 @@ const GROUP_NAMES: Record<Grouping, (thread: Thread) => string> = {
 };
 
 /** The samples that a query asks for, summed by group and stack. */
-async function sumSamples(file: ColumnFile, set: string, query: FlameQuery, groupOf: number[]): Promise<Sums> {
+async function sumSamples(
+  file: ColumnFile,
+  set: string,
+  query: FlameQuery,
+  groupOf: number[],
+): Promise<Sums> {
   const sums = new Sums();
   const { fromNs = -Infinity, toNs = Infinity } = query;
   if (query.fromNs === undefined && query.toNs === undefined) {
@@ -35,7 +41,8 @@ async function sumSamples(file: ColumnFile, set: string, query: FlameQuery, grou
       const { startNs, name: stack, [valueColumn('weight')]: weight } = page;
       if (startNs[0] > toNs) break;
       for (let row = 0; row < startNs.length; row++)
-        if (startNs[row] >= fromNs && startNs[row] <= toNs) sums.add(groupOf[track], stack[row], 1, weight[row]);
+        if (startNs[row] >= fromNs && startNs[row] <= toNs)
+          sums.add(groupOf[track], stack[row], 1, weight[row]);
     }
   }
   return sums;
@@ -48,7 +55,16 @@ export async function flame(file: ColumnFile, query: FlameQuery): Promise<Flame>
     .map(({ event }) => event);
   const event = query.event ?? events[0] ?? '';
   const index = head.samples.findIndex((set) => set.event === event);
-  const answer: Flame = { event, unit: '', events, frames: [], parent: [], frame: [], samples: [], weight: [] };
+  const answer: Flame = {
+    event,
+    unit: '',
+    events,
+    frames: [],
+    parent: [],
+    frame: [],
+    samples: [],
+    weight: [],
+  };
   if (index < 0 && query.event) throw new Failure('NotFound', `this result has no samples of "${event}"`);
   if (index < 0) return answer;
 
@@ -60,7 +76,7 @@ export async function flame(file: ColumnFile, query: FlameQuery): Promise<Flame>
   const frames = new Interner<FlameFrame>();
   const tree = new Pairs();
   const child = (parent: number, frame: FlameFrame): number =>
-    tree.indexOf(parent, frames.indexOf(frameKey(frame), frame));
+    tree.indexOf(parent, frameIndex(frames, frame));
   const label = (name: string): FlameFrame => ({ name, binary: '', kind: 'group' });
 
   const groups = new Interner<string>();
@@ -68,7 +84,12 @@ export async function flame(file: ColumnFile, query: FlameQuery): Promise<Flame>
     const name = query.groupBy ? GROUP_NAMES[query.groupBy](thread) : '';
     return groups.indexOf(name, name);
   });
-  const { thread: group, stack, count, weight } = (await sumSamples(file, sampleSet(index), query, groupOf)).columns();
+  const {
+    thread: group,
+    stack,
+    count,
+    weight,
+  } = (await sumSamples(file, sampleSet(index), query, groupOf)).columns();
 
   const frameOf: number[] = [];
   const path: number[] = [];
@@ -78,7 +99,7 @@ export async function flame(file: ColumnFile, query: FlameQuery): Promise<Flame>
     for (let at = stack[row]; at !== NO_STACK; at = stacks.parent[at]) path.push(stacks.frame[at]);
     while (path.length > 0) {
       const stored = path.pop()!;
-      frameOf[stored] ??= frames.indexOf(frameKey(storedFrames[stored]), storedFrames[stored]);
+      frameOf[stored] ??= frameIndex(frames, storedFrames[stored]);
       node = tree.indexOf(node, frameOf[stored]);
     }
     while (answer.samples.length < tree.length) {
@@ -89,5 +110,5 @@ export async function flame(file: ColumnFile, query: FlameQuery): Promise<Flame>
     answer.weight[node] += weight[row];
   }
   const { unit } = head.samples[index];
-  return { ...answer, unit, frames: frames.values, parent: [...tree.left], frame: [...tree.right] };
+  return { ...answer, unit, frames: frames.values, parent: tree.left, frame: tree.right };
 }

@@ -21,7 +21,8 @@ export function queryResult(files: ResultFiles, cache: Cache): Queries {
   async function open(node?: string): Promise<ColumnFile> {
     const own = node ? await files.open(`${nodeFolder(node)}/${COLUMNS}`) : undefined;
     const source = own ?? (await files.open(COLUMNS));
-    if (!source) throw new Failure('NotFound', `this result has no ${COLUMNS}, which the charts are drawn from`);
+    if (!source)
+      throw new Failure('NotFound', `this result has no ${COLUMNS}, which the charts are drawn from`);
     const file = await ColumnFile.open(source, cache);
     if (node && !own && (await file.document<Head>('head')).node !== node)
       throw new Failure('NotFound', `the recording of node "${node}" is not in this copy of the result`);

@@ -70,7 +70,8 @@ export async function rowWindow(
       if (startNs > toNs) return;
       if (endNs < fromNs) continue;
       if (level === 0) joiner.add(page, at, first + entry);
-      else if (endNs - startNs <= pixelNs && startNs >= fromNs && endNs <= toNs) joiner.add(page, at, page.id[at]);
+      else if (endNs - startNs <= pixelNs && startNs >= fromNs && endNs <= toNs)
+        joiner.add(page, at, page.id[at]);
       else await visit(level - 1, entry * fanOut);
     }
   }

@@ -25,8 +25,8 @@ export class Sums {
 
   columns(): SumColumns {
     return {
-      thread: this.#pairs.left,
-      stack: this.#pairs.right,
+      thread: Int32Array.from(this.#pairs.left),
+      stack: Int32Array.from(this.#pairs.right),
       count: Float64Array.from(this.#count),
       weight: Float64Array.from(this.#weight),
     };

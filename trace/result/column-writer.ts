@@ -33,7 +33,8 @@ export class ColumnWriter {
       let end = 0;
       for (const source of sources) {
         if (!source) values.fill(0);
-        else if (order) for (let row = 0; row < values.length; row++) values[row] = source[order[first + row]];
+        else if (order)
+          for (let row = 0; row < values.length; row++) values[row] = source[order[first + row]];
         else for (let row = 0; row < values.length; row++) values[row] = source[first + row];
         end = encodeColumn(values, page, end);
       }

@@ -16,7 +16,12 @@ export function encodeTrace(trace: Trace, options: Detail & { shape?: Shape } = 
   const { threads, frames, stacks, samples, slices, ...rest } = trace;
   const head: Head = {
     ...rest,
-    samples: samples.map(({ event, unit, truncated, timeNs }) => ({ event, unit, truncated, timed: !!timeNs })),
+    samples: samples.map(({ event, unit, truncated, timeNs }) => ({
+      event,
+      unit,
+      truncated,
+      timed: !!timeNs,
+    })),
     slices: slices.map(({ kind, lanes, values }) => ({ kind, lanes, values: Object.keys(values) })),
   };
   const writer = new ColumnWriter(options.shape);

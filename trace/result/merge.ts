@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { COLUMNS, nodeFolder } from '../../contract/layout.ts';
-import type { Summary } from '../../contract/summary.ts';
+import type { Summary, Warning } from '../../contract/summary.ts';
 import { createSummariser } from '../analyse/summary.ts';
 import type { Trace } from '../model.ts';
 import { decodeTrace } from './decode.ts';
@@ -17,6 +17,13 @@ const COARSE = {
     'node, pod or container: choose one node in it, or record fewer with target.maxNodes',
 };
 
+export interface MergeOptions {
+  /** About the session as a whole. They come first in the summary. */
+  warnings?: Warning[];
+  embeddedLimitBytes?: number;
+  mostSums?: number;
+}
+
 /**
  * Writes the top-level files of a result from its nodes' results. A node's folder needs only its column file,
  * and is not read again once the next is asked for. Times are not merged: the chart reads nodes/NODE/.
@@ -26,7 +33,7 @@ export async function mergeResults(
   failed: { node: string; message: string }[],
   folder: string,
   viewer: ViewerBundle,
-  { embeddedLimitBytes = EMBEDDED_LIMIT_BYTES, mostSums }: { embeddedLimitBytes?: number; mostSums?: number } = {},
+  { warnings: known = [], embeddedLimitBytes = EMBEDDED_LIMIT_BYTES, mostSums }: MergeOptions = {},
 ): Promise<Summary> {
   const summariser = createSummariser();
   const stacks = new MergedStacks(mostSums);
@@ -49,10 +56,20 @@ export async function mergeResults(
       ? `This file holds an overview: its time chart has ${embedded.size} of ${summary.nodes.length} nodes. ${SEE_ALL}`
       : undefined;
   for (const { node, message } of failed) summary.nodes.push({ name: node, outcome: 'Failed', message });
+  summary.warnings.unshift(...known);
   if (stacks.isCoarse) summary.warnings.push(COARSE);
 
   const { startEpochMs, durationNs, events, lost, warnings } = summary;
-  const trace: Trace = { node: '', startEpochMs, durationNs, events, lost, warnings, slices: [], ...stacks.finish() };
+  const trace: Trace = {
+    node: '',
+    startEpochMs,
+    durationNs,
+    events,
+    lost,
+    warnings,
+    slices: [],
+    ...stacks.finish(),
+  };
   const columns = encodeTrace(trace);
   const page = await offlinePage(viewer, { summary, notice }, embedded.set(COLUMNS, columns));
   await writeFiles(folder, trace, { summary, columns, page });

@@ -1,12 +1,13 @@
+import { Interner } from '../analyse/interner.ts';
 import { type Frame, NO_STACK, type Thread, type Trace } from '../model.ts';
-import { Interner, Pairs, frameKey } from '../query/pairs.ts';
+import { Pairs, frameIndex } from '../query/pairs.ts';
 import { Sums } from '../query/sums.ts';
 
 /** Past this many sums, threads of one name are counted together, whatever their node and pod. */
 export const MOST_SUMS = 1_000_000;
 
-const threadKey = ({ node, namespace, pod, container, pid, tid, name }: Thread): string =>
-  JSON.stringify([node, namespace, pod, container, pid, tid, name]);
+const threadKey = ({ node, namespace, pod, container, pid, tid, process, name }: Thread): string =>
+  JSON.stringify([node, namespace, pod, container, pid, tid, process, name]);
 
 /** The samples of many nodes, summed by thread and stack over shared tables of frames and stacks. */
 export class MergedStacks {
@@ -22,7 +23,7 @@ export class MergedStacks {
   }
 
   add({ threads, frames, stacks, samples }: Trace): void {
-    const frameOf = frames.map((frame) => this.#frames.indexOf(frameKey(frame), frame));
+    const frameOf = frames.map((frame) => frameIndex(this.#frames, frame));
     const stackOf = new Int32Array(stacks.parent.length);
     const merged = (stack: number): number => (stack === NO_STACK ? NO_STACK : stackOf[stack]);
     for (let stack = 0; stack < stackOf.length; stack++)
@@ -46,15 +47,19 @@ export class MergedStacks {
     return {
       threads: this.#threads.values,
       frames: this.#frames.values,
-      stacks: { parent: this.#stacks.left, frame: this.#stacks.right },
-      samples: [...this.#events].map(([event, { sums, ...about }]) => ({ event, ...about, ...sums.columns() })),
+      stacks: { parent: Int32Array.from(this.#stacks.left), frame: Int32Array.from(this.#stacks.right) },
+      samples: [...this.#events].map(([event, { sums, ...about }]) => ({
+        event,
+        ...about,
+        ...sums.columns(),
+      })),
     };
   }
 
   #indexOf(thread: Thread): number {
     const { process, name } = thread;
     const kept = this.isCoarse ? { node: '[all nodes]', pid: 0, tid: 0, process, name } : thread;
-    return this.#threads.indexOf(process + threadKey(kept), kept);
+    return this.#threads.indexOf(threadKey(kept), kept);
   }
 
   #coarsen(): void {

@@ -60,7 +60,8 @@ export function viewerPage({ script, style }: ViewerBundle, head = '', data = ''
 /** Everything from the recording is in base64 or percent-encoded, so no name in it can end an element. */
 async function dataElement(path: string, content: Uint8Array | string): Promise<string> {
   // Varints of times hardly repeat: runs and Huffman codes gain as much as a search would, and far faster.
-  const options = typeof content === 'string' || content.length < 1 << 20 ? {} : { strategy: constants.Z_RLE };
+  const options =
+    typeof content === 'string' || content.length < 1 << 20 ? {} : { strategy: constants.Z_RLE };
   const text = (await promisify(gzip)(content, options)).toString('base64');
   return `\n<script type="application/gzip" data-file="${encodeURIComponent(path)}">${text}</script>`;
 }

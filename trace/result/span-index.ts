@@ -49,7 +49,9 @@ function thin({ rows, order }: Arrangement, { durationNs }: Spans, keepOneIn: nu
     const keptBefore = kept.length;
     for (let from = first; from < first + length; from += keepOneIn) {
       const neighbours = order.subarray(from, Math.min(from + keepOneIn, first + length));
-      kept.push(neighbours.reduce((best, span) => (durationNs && durationNs[span] > durationNs[best] ? span : best)));
+      kept.push(
+        neighbours.reduce((best, span) => (durationNs && durationNs[span] > durationNs[best] ? span : best)),
+      );
     }
     return { ...row, levels: [{ first: keptBefore, length: kept.length - keptBefore }] };
   });
@@ -101,7 +103,11 @@ export function writeSpans(writer: ColumnWriter, set: string, spans: Spans, { ke
   const values = Object.entries(spans.values).map(([key, column]) => [valueColumn(key), column] as const);
   // Each span's index in the set lets the Trace be read back in its own order.
   const index = spans.track.map((_, span) => span);
-  writer.table(set, { startNs, durationNs, name, flags, index, ...Object.fromEntries(values) }, arranged.order);
+  writer.table(
+    set,
+    { startNs, durationNs, name, flags, index, ...Object.fromEntries(values) },
+    arranged.order,
+  );
   writer.table(groupsOf(set), groupRows(arranged, spans, writer.directory.fanOut));
   writer.document(rowsOf(set), arranged.rows);
 }

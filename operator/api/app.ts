@@ -1,0 +1,103 @@
+/** The results API and the viewer's page, over any Catalogue. It keeps nothing but a bounded cache. */
+import compression from 'compression';
+import express, {
+  type Express,
+  type NextFunction,
+  type Request,
+  type RequestHandler,
+  type Response,
+} from 'express';
+import { Failure, errnoOf } from '../../contract/errors.ts';
+import { Cache } from '../../trace/query/cache.ts';
+import { type ViewerBundle, contentPolicy, viewerPage } from '../../trace/result/page.ts';
+import type { Catalogue } from './catalogue.ts';
+import { credentialsOf, idParameters, parse } from './parameters.ts';
+import { apiRoutes } from './routes.ts';
+
+const CACHE_BYTES = 96 << 20;
+
+const HEADERS = {
+  'content-security-policy': "default-src 'none'; frame-ancestors 'none'; sandbox allow-downloads",
+  'referrer-policy': 'no-referrer',
+  'x-content-type-options': 'nosniff',
+  'cross-origin-resource-policy': 'same-origin',
+  // A browser may keep an answer, but asks each time whether it is still allowed and unchanged.
+  'cache-control': 'private, no-cache',
+};
+
+const STATUSES: Record<string, number> = {
+  InvalidInput: 400,
+  Unauthorized: 401,
+  Forbidden: 403,
+  NotFound: 404,
+};
+
+export interface AppOptions {
+  catalogue: Catalogue;
+  viewer: ViewerBundle;
+  /** Sees every request first. */
+  before: RequestHandler;
+  /** Gets the errors that are not the caller's fault. Their text is not sent to the caller. */
+  report: (error: unknown) => void;
+}
+
+export function createApp({ catalogue, viewer, before, report }: AppOptions): Express {
+  function explain(error: unknown): { status: number; code: string; message: string } {
+    if (error instanceof Failure)
+      return { status: STATUSES[error.code] ?? 422, code: error.code, message: error.message };
+    if (error instanceof URIError)
+      return { status: 400, code: 'InvalidInput', message: 'the path has a wrong %-escape' };
+    report(error);
+    return {
+      status: 503,
+      code: 'Unavailable',
+      message: 'the result could not be read: the server’s log says why',
+    };
+  }
+
+  const page = viewerPage(viewer);
+  const policy = `${contentPolicy(viewer, "'self'")}; frame-ancestors 'none'`;
+  const sendPage = (response: Response, status: number): void => {
+    response.status(status).set('content-security-policy', policy).type('html').send(page);
+  };
+
+  const app = express().disable('x-powered-by');
+  app.use((_, response, next) => {
+    response.set(HEADERS);
+    next();
+  });
+  app.use(before);
+  // Downloads are left as they are: raw recordings are large, and their length gives a progress bar.
+  app.use(compression({ level: 1, filter: (_, response) => !response.hasHeader('content-disposition') }));
+  app.use(apiRoutes(catalogue, new Cache(CACHE_BYTES)));
+
+  // The page holds no data. It goes out with any status, and asks the API for the reason.
+  app.get('/', (_, response) => sendPage(response, 200));
+  app.get('/r/:namespace/:name/:uid', async (request, response) => {
+    try {
+      await catalogue.open(parse(idParameters, request.params), credentialsOf(request));
+      sendPage(response, 200);
+    } catch (error) {
+      sendPage(response, explain(error).status);
+    }
+  });
+
+  app.use(() => {
+    throw new Failure(
+      'NotFound',
+      'there is nothing at this path; the API is read with GET, under /api/v1/results',
+    );
+  });
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- express knows an error handler by its arity
+  app.use((error: unknown, _: Request, response: Response, _next: NextFunction) => {
+    if (response.headersSent || response.destroyed) {
+      if (errnoOf(error) !== 'ERR_STREAM_PREMATURE_CLOSE') report(error);
+      response.destroy();
+      return;
+    }
+    const { status, ...reason } = explain(error);
+    if (status === 401) response.set('www-authenticate', 'Bearer');
+    response.status(status).json({ error: reason });
+  });
+  return app;
+}

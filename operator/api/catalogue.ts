@@ -1,0 +1,30 @@
+import type { Store } from '../../contract/store/store.ts';
+import type { ResultId, ResultInfo } from './wire.ts';
+
+export interface Credentials {
+  token?: string;
+  key?: string;
+}
+
+export interface OpenResult {
+  info: ResultInfo;
+  store: Store;
+  /** Of its files in the store: empty, or ending in a slash. */
+  prefix: string;
+}
+
+/** Which results there are and who may see them. Refuses with the Failure Unauthorized, Forbidden or NotFound. */
+export interface Catalogue {
+  /** In the order of `cursorOf`, descending, from below `after`. */
+  list(credentials: Credentials, filter: { namespace?: string; after?: string }): AsyncIterable<ResultInfo>;
+  open(id: ResultId, credentials: Credentials): Promise<OpenResult>;
+}
+
+export const cursorOf = ({ createdTime, namespace, name }: ResultInfo): string =>
+  `${createdTime}/${namespace}/${name}`;
+
+export function newestFirst(results: ResultInfo[], after?: string): ResultInfo[] {
+  return results
+    .filter((result) => after === undefined || cursorOf(result) < after)
+    .sort((a, b) => (cursorOf(a) < cursorOf(b) ? 1 : -1));
+}

@@ -1,0 +1,84 @@
+import { Failure } from '../../contract/errors.ts';
+import type { Kube } from '../../contract/kube/client.ts';
+import { type ProfileSession, sessionPath } from '../../contract/kube/objects.ts';
+import { sessionPrefix } from '../../contract/layout.ts';
+import { durationMs } from '../../contract/spec/units.ts';
+import type { Store } from '../../contract/store/store.ts';
+import { signLink, verifyLink } from '../link.ts';
+import { type Catalogue, type Credentials, type OpenResult, newestFirst } from './catalogue.ts';
+import { Reviews } from './reviews.ts';
+import type { ResultId, ResultInfo } from './wire.ts';
+
+function describeTarget({ spec: { target } }: ProfileSession): string | undefined {
+  if (target.wholeNode) return 'whole nodes';
+  const labels = Object.entries(target.podSelector?.matchLabels ?? {}).map((pair) => pair.join('='));
+  return target.workload ?? ((target.podNames ?? labels).slice(0, 5).join(', ') || target.process);
+}
+
+/** A result opens for whoever may get its ProfileSession, or has its link, and only while the session exists. */
+export class ClusterCatalogue implements Catalogue {
+  readonly #kube: Kube;
+  readonly #store: Store;
+  readonly #secret: string;
+  readonly #reviews: Reviews;
+
+  constructor(kube: Kube, store: Store, linkSecret: string) {
+    this.#kube = kube;
+    this.#store = store;
+    this.#secret = linkSecret;
+    this.#reviews = new Reviews(kube);
+  }
+
+  async *list(
+    { token }: Credentials,
+    filter: { namespace?: string; after?: string },
+  ): AsyncGenerator<ResultInfo> {
+    const user = await this.#reviews.user(token);
+    const all = [];
+    for await (const session of this.#kube.list<ProfileSession>(sessionPath(filter.namespace)))
+      if (!session.metadata.deletionTimestamp) all.push(this.#describe(session));
+
+    const maySeeAll = await this.#reviews.mayGet(user, filter.namespace);
+    const namespaces = new Map<string, boolean>();
+    for (const result of newestFirst(all, filter.after)) {
+      const { namespace, name } = result;
+      if (!namespaces.has(namespace))
+        namespaces.set(namespace, maySeeAll || (await this.#reviews.mayGet(user, namespace)));
+      if (namespaces.get(namespace) || (await this.#reviews.mayGet(user, namespace, name))) yield result;
+    }
+  }
+
+  /** Refuses before it looks, so that a stranger cannot learn which sessions exist. */
+  async open(id: ResultId, credentials: Credentials): Promise<OpenResult> {
+    await this.#admit(id, credentials);
+    const session = await this.#kube.get<ProfileSession>(sessionPath(id.namespace, id.name));
+    if (session?.metadata.uid !== id.uid || session.metadata.deletionTimestamp)
+      throw new Failure('NotFound', `session ${id.namespace}/${id.name} was deleted, or its ttl ran out`);
+    return {
+      info: this.#describe(session),
+      store: this.#store,
+      prefix: `${sessionPrefix(id.namespace, id.uid)}/`,
+    };
+  }
+
+  async #admit({ namespace, name, uid }: ResultId, { token, key }: Credentials): Promise<void> {
+    if (key && verifyLink(this.#secret, namespace, uid, key)) return;
+    if (key && !token)
+      throw new Failure('Forbidden', 'this link is not valid: copy the whole of the session’s status.url');
+    const user = await this.#reviews.user(token);
+    if (!(await this.#reviews.mayGet(user, namespace, name)))
+      throw new Failure('Forbidden', `${user.username} may not get profilesessions/${name} in ${namespace}`);
+  }
+
+  #describe(session: ProfileSession): ResultInfo {
+    const { namespace, name, uid, creationTimestamp } = session.metadata;
+    const { phase = 'Pending', message, nodes, nodeErrors, startTime } = session.status ?? {};
+    return {
+      ...{ namespace, name, uid, phase, message, nodes, nodeErrors, startTime },
+      createdTime: creationTimestamp,
+      target: describeTarget(session),
+      durationMs: durationMs(session.spec.duration),
+      key: signLink(this.#secret, namespace, uid),
+    };
+  }
+}

@@ -1,0 +1,45 @@
+import type { RequestHandler } from 'express';
+import { Histogram } from 'prom-client';
+import { connectInCluster } from '../../contract/kube/client.ts';
+import { type Service, runService } from '../../contract/service/service.ts';
+import { integerSetting } from '../../contract/service/settings.ts';
+import { storeFromSettings } from '../../contract/store/s3.ts';
+import { linkSecret } from '../link.ts';
+import { loadViewer } from '../viewer/bundle.ts';
+import { createApp } from './app.ts';
+import { ClusterCatalogue } from './cluster-catalogue.ts';
+
+/** Metrics get the route's pattern and the log the path. Neither gets the query, which can hold a link's key. */
+export function observe({ log, metrics }: Pick<Service, 'log' | 'metrics'>): RequestHandler {
+  const durations = new Histogram({
+    name: 'fleetprof_api_request_duration_seconds',
+    help: 'Time to answer a request.',
+    labelNames: ['route', 'status'],
+    registers: [metrics],
+  });
+  return (request, response, next) => {
+    const { method, path } = request;
+    const stop = durations.startTimer();
+    response.on('close', () => {
+      const status = response.statusCode;
+      const route = (request.route as { path: string } | undefined)?.path ?? 'other';
+      const durationMs = Math.round(1000 * stop({ route, status }));
+      log[route.endsWith('/window') && status < 400 ? 'debug' : 'info'](
+        { method, path, status, durationMs },
+        'request',
+      );
+    });
+    next();
+  };
+}
+
+export const main = (): Promise<void> =>
+  runService('api', async (service) => {
+    const app = createApp({
+      catalogue: new ClusterCatalogue(await connectInCluster(), storeFromSettings(), linkSecret()),
+      viewer: await loadViewer(),
+      before: observe(service),
+      report: (err) => service.log.error({ err }, 'a request failed'),
+    });
+    await service.listen(integerSetting('PORT', 8080), app);
+  });

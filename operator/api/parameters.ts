@@ -1,0 +1,55 @@
+/** What a request asks for, checked. */
+import type { Request } from 'express';
+import { z } from 'zod';
+import { UsageError } from '../../contract/errors.ts';
+import { GROUPINGS } from '../../trace/query/answers.ts';
+import type { Credentials } from './catalogue.ts';
+import { KEY_HEADER, MOST_PIXELS, MOST_TRACKS } from './wire.ts';
+
+const text = z.string().min(1).max(1024);
+const number = text.transform(Number).pipe(z.number());
+const whole = (least: number, most: number): z.ZodType<number> => number.pipe(z.int().min(least).max(most));
+const segment = text.refine((name) => !/^\.\.?$|[/\0]/.test(name), 'is not a name');
+const paged = { after: text.optional(), limit: whole(1, 1000).default(200) };
+
+export const idParameters = z.object({ namespace: segment, name: segment, uid: segment });
+export const nodeParameters = z.object({ node: segment });
+export const spanParameters = nodeParameters.extend({ track: text, id: whole(0, 2 ** 31) });
+export const listParameters = z.object({ ...paged, namespace: segment.optional() });
+export const filesParameters = z.object(paged);
+
+export const flameParameters = z.object({
+  event: text.optional(),
+  node: segment.optional(),
+  groupBy: z.enum(GROUPINGS).optional(),
+  fromNs: number.optional(),
+  toNs: number.optional(),
+});
+
+export const windowParameters = z
+  .object({
+    tracks: z
+      .string()
+      .transform((list) => [...new Set(list.split(','))])
+      .pipe(z.array(text).max(MOST_TRACKS)),
+    fromNs: number,
+    toNs: number,
+    pixels: whole(1, MOST_PIXELS),
+  })
+  .refine(({ fromNs, toNs }) => toNs > fromNs, { path: ['toNs'], error: 'must be greater than fromNs' });
+
+export function parse<Value>(schema: z.ZodType<Value>, given: unknown): Value {
+  const parsed = schema.safeParse(given);
+  if (parsed.success) return parsed.data;
+  throw new UsageError(
+    parsed.error.issues.map(({ path, message }) => `${path.join('.')}: ${message}`).join('; '),
+  );
+}
+
+export function credentialsOf(request: Request): Credentials {
+  const { key } = request.query;
+  return {
+    token: /^Bearer +(\S+)$/i.exec(request.get('authorization') ?? '')?.[1],
+    key: request.get(KEY_HEADER) ?? (typeof key === 'string' ? key : undefined),
+  };
+}

@@ -1,0 +1,92 @@
+/** /api/v1. docs/api.md describes it. */
+import { pipeline } from 'node:stream/promises';
+import { type Request, Router } from 'express';
+import { Failure } from '../../contract/errors.ts';
+import type { Queries } from '../../trace/query/answers.ts';
+import type { Cache } from '../../trace/query/cache.ts';
+import { queryResult } from '../../trace/query/result.ts';
+import { type Catalogue, type OpenResult, cursorOf } from './catalogue.ts';
+import { findFile, listFiles, storedFiles } from './files.ts';
+import * as parameters from './parameters.ts';
+import type { FileList, ResultList } from './wire.ts';
+
+const { credentialsOf, parse } = parameters;
+
+const RESULT = '/api/v1/results/:namespace/:name/:uid';
+
+async function takePage<Item>(
+  items: AsyncIterable<Item>,
+  limit: number,
+  cursor: (item: Item) => string,
+): Promise<{ page: Item[]; next?: string }> {
+  const page: Item[] = [];
+  for await (const item of items) {
+    if (page.length === limit) return { page, next: cursor(page[limit - 1]) };
+    page.push(item);
+  }
+  return { page };
+}
+
+async function* following<Item>(
+  items: AsyncIterable<Item>,
+  isMark?: (item: Item) => boolean,
+): AsyncGenerator<Item> {
+  let isPast = !isMark;
+  for await (const item of items) {
+    if (isPast) yield item;
+    else isPast = isMark!(item);
+  }
+}
+
+export function apiRoutes(catalogue: Catalogue, cache: Cache): Router {
+  const router = Router();
+  const open = (request: Request): Promise<OpenResult> =>
+    catalogue.open(parse(parameters.idParameters, request.params), credentialsOf(request));
+  const query = (path: string, answer: (queries: Queries, request: Request) => Promise<object>): void => {
+    router.get(RESULT + path, async (request, response) => {
+      response.json(await answer(queryResult(storedFiles(await open(request)), cache), request));
+    });
+  };
+
+  router.get('/api/v1/results', async (request, response) => {
+    const { limit, ...filter } = parse(parameters.listParameters, request.query);
+    const { page, next } = await takePage(catalogue.list(credentialsOf(request), filter), limit, cursorOf);
+    response.json({ results: page, next } satisfies ResultList);
+  });
+  router.get(RESULT, async (request, response) => {
+    response.json((await open(request)).info);
+  });
+
+  query('/summary', (queries) => queries.summary());
+  query('/flame', (queries, request) => queries.flame(parse(parameters.flameParameters, request.query)));
+  query('/nodes/:node/tracks', async (queries, { params }) => ({
+    tracks: await queries.tracks(parse(parameters.nodeParameters, params).node),
+  }));
+  query('/nodes/:node/window', (queries, request) => {
+    const { node } = parse(parameters.nodeParameters, request.params);
+    return queries.window(node, parse(parameters.windowParameters, request.query));
+  });
+  query('/nodes/:node/tracks/:track/spans/:id', (queries, { params }) => {
+    const { node, track, id } = parse(parameters.spanParameters, params);
+    return queries.span(node, track, id);
+  });
+
+  router.get(`${RESULT}/files`, async (request, response) => {
+    const result = await open(request);
+    const { after, limit } = parse(parameters.filesParameters, request.query);
+    const files = following(listFiles(result), after ? ({ path }) => path === after : undefined);
+    const { page, next } = await takePage(files, limit, ({ path }) => path);
+    response.json({ files: page, next } satisfies FileList);
+  });
+  router.get(`${RESULT}/files/*path`, async (request, response) => {
+    const result = await open(request);
+    const path = request.params.path.join('/');
+    const file = await findFile(result, path);
+    if (!file) throw new Failure('NotFound', `this result has no file "${path}"`);
+    const content = await result.store.read(file.key);
+    // trace.html and the SVG hold scripts, which must not run with this origin's rights: so, downloads only.
+    response.attachment(path).set('content-length', String(file.sizeBytes));
+    await pipeline(content, response);
+  });
+  return router;
+}

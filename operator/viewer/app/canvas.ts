@@ -1,0 +1,76 @@
+/** What the two charts share: a canvas the size of the screen, over content that scrolls. */
+import type { RefObject } from 'preact';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+
+export const FONT = '12px system-ui, sans-serif';
+export const DIMMED = 0.25;
+
+export interface Viewport {
+  width: number;
+  height: number;
+  top: number;
+}
+
+export interface Point {
+  x: number;
+  y: number;
+}
+
+/** Give the ref to the element that scrolls. It takes the focus, so that keys work at once. */
+export function useViewport(): [RefObject<HTMLDivElement | null>, Viewport] {
+  const ref = useRef<HTMLDivElement>(null);
+  const [viewport, setViewport] = useState({ width: 0, height: 0, top: 0 });
+  useLayoutEffect(() => {
+    const element = ref.current!;
+    const measure = (): void =>
+      setViewport({ width: element.clientWidth, height: element.clientHeight, top: element.scrollTop });
+    const observer = new ResizeObserver(measure);
+    observer.observe(element);
+    element.addEventListener('scroll', measure);
+    if (!document.activeElement?.matches('input, select')) element.focus();
+    return () => observer.disconnect();
+  }, []);
+  return [ref, viewport];
+}
+
+/** Sizes and clears a canvas, with one unit to a CSS pixel. */
+export function prepare(canvas: HTMLCanvasElement, width: number, height: number): CanvasRenderingContext2D {
+  canvas.width = Math.round(width * devicePixelRatio);
+  canvas.height = Math.round(height * devicePixelRatio);
+  canvas.style.width = `${width}px`;
+  canvas.style.height = `${height}px`;
+  const context = canvas.getContext('2d')!;
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.font = FONT;
+  context.textBaseline = 'middle';
+  return context;
+}
+
+export function pointIn(element: Element, { clientX, clientY }: MouseEvent): Point {
+  const { left, top } = element.getBoundingClientRect();
+  return { x: clientX - left, y: clientY - top };
+}
+
+/** As much of a text as fits in a bar, or none of it. */
+export function drawLabel(
+  context: CanvasRenderingContext2D,
+  text: string,
+  { x, y }: Point,
+  width: number,
+): void {
+  const room = width - 8;
+  if (room < 20) return;
+  let shown = text;
+  for (let length = text.length, needed; (needed = context.measureText(shown).width) > room;) {
+    length = Math.min(length - 1, Math.floor((length * room) / needed));
+    if (length < 2) return;
+    shown = `${text.slice(0, length)}…`;
+  }
+  context.fillText(shown, x + 4, y);
+}
+
+/** Case-insensitive, and the text as it is. Undefined when nothing is searched for. */
+export function matcherOf(search: string | undefined): ((name: string) => boolean) | undefined {
+  const wanted = search?.trim().toLowerCase();
+  return wanted ? (name) => name.toLowerCase().includes(wanted) : undefined;
+}

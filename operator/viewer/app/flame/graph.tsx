@@ -1,0 +1,134 @@
+import type { VNode } from 'preact';
+import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import { DIMMED, drawLabel, matcherOf, pointIn, prepare, useViewport } from '../canvas.ts';
+import { formatNs, formatShare, plural } from '../format.ts';
+import { Tooltip } from '../parts.tsx';
+import { usePalette } from '../theme.ts';
+import { numberOf, update, useUrlState } from '../url-state.ts';
+import { type Box, ROOT, type Tree, neighbour, visibleBoxes } from './layout.ts';
+
+const ROW = 20;
+const MOST_LISTED = 2000;
+
+function describe({ weight, samples, selfWeight }: Tree, node: number, unit: string): string {
+  const time = unit === 'nanoseconds' ? ` · ${formatNs(weight[node])}` : '';
+  const [share, own] = [weight[node], selfWeight[node]].map((part) => formatShare(part, weight[ROOT]));
+  return `${share} of all · ${plural(samples[node], 'sample')}${time} · ${own} in itself`;
+}
+
+/** What the canvas shows, for screen readers. */
+function FrameList({ tree, boxes }: { tree: Tree; boxes: Box[] }): VNode {
+  const widest = boxes.toSorted((a, b) => b.width - a.width).slice(0, MOST_LISTED);
+  return (
+    <ol class="unseen" aria-label="Frames, widest first">
+      {widest.map(({ node }) => {
+        const { name, kind } = tree.frames[node];
+        return (
+          <li key={node} data-frame={name} data-kind={kind} data-samples={tree.samples[node]}>
+            {name}, depth {tree.depth[node]}, {formatShare(tree.weight[node], tree.weight[ROOT])}
+          </li>
+        );
+      })}
+    </ol>
+  );
+}
+
+export function Graph({ tree, unit }: { tree: Tree; unit: string }): VNode {
+  const { zoom, search } = useUrlState();
+  const palette = usePalette();
+  const canvas = useRef<HTMLCanvasElement>(null);
+  const [scroller, { width, height, top }] = useViewport();
+  const [hover, setHover] = useState<{ node: number; at: MouseEvent }>();
+  const [cursor, setCursor] = useState<number>();
+  const focus = tree.frames[numberOf(zoom) ?? ROOT] ? (numberOf(zoom) ?? ROOT) : ROOT;
+  const boxes = useMemo(() => visibleBoxes(tree, focus, width), [tree, focus, width]);
+  const list = useMemo(() => <FrameList tree={tree} boxes={boxes} />, [boxes]);
+  const marked = hover?.node ?? cursor;
+
+  useLayoutEffect(() => {
+    const context = prepare(canvas.current!, width, height);
+    const matches = matcherOf(search);
+    for (const box of boxes) {
+      const y = tree.depth[box.node] * ROW - top;
+      if (y < -ROW || y > height) continue;
+      const { name, kind } = tree.frames[box.node];
+      const isDimmed = matches ? !matches(name) : tree.depth[box.node] < tree.depth[focus];
+      context.globalAlpha = isDimmed ? DIMMED : 1;
+      context.fillStyle = palette.fill(kind, name);
+      context.fillRect(box.x, y, box.width > 2 ? box.width - 1 : box.width, ROW - 1);
+      context.globalAlpha = 1;
+      context.fillStyle = isDimmed ? palette.muted : palette.ink;
+      drawLabel(context, name, { x: box.x, y: y + ROW / 2 }, box.width);
+      context.strokeStyle = palette.text;
+      if (box.node === marked) context.strokeRect(box.x + 0.5, y + 0.5, Math.max(1, box.width - 2), ROW - 2);
+    }
+  }, [boxes, height, top, search, palette, marked]);
+
+  function nodeAt(event: MouseEvent): number | undefined {
+    const { x, y } = pointIn(canvas.current!, event);
+    const depth = Math.floor((y + top) / ROW);
+    return boxes.find((box) => tree.depth[box.node] === depth && x >= box.x && x < box.x + box.width)?.node;
+  }
+
+  function zoomTo(node: number | undefined): void {
+    if (node !== undefined && node !== focus) update({ zoom: node === ROOT ? '' : node }, 'step');
+  }
+
+  function onKeyDown(event: KeyboardEvent): void {
+    if (event.key === 'Enter') zoomTo(cursor);
+    if (event.key === 'Escape') zoomTo(ROOT);
+    const next = event.altKey ? undefined : neighbour(tree, cursor ?? focus, event.key);
+    if (next === undefined) return;
+    event.preventDefault();
+    setHover(undefined);
+    setCursor(next);
+    const y = tree.depth[next] * ROW;
+    scroller.current!.scrollTop = Math.min(y, Math.max(top, y + ROW - height));
+  }
+
+  function onMouseMove(event: MouseEvent): void {
+    const node = nodeAt(event);
+    setHover(node === undefined ? undefined : { node, at: event });
+  }
+
+  const told = marked ?? focus;
+  return (
+    <>
+      <div
+        class="chart flame"
+        ref={scroller}
+        tabIndex={0}
+        role="group"
+        aria-label="Stacks"
+        onKeyDown={onKeyDown}
+      >
+        <div style={{ height: `${tree.depths * ROW}px` }}>
+          <canvas
+            ref={canvas}
+            aria-hidden="true"
+            style={{ cursor: hover ? 'pointer' : 'default' }}
+            onClick={(event) => zoomTo(nodeAt(event))}
+            onMouseMove={onMouseMove}
+            onMouseLeave={() => setHover(undefined)}
+          />
+        </div>
+        {list}
+      </div>
+      {hover && (
+        <Tooltip at={hover.at}>
+          <b class="symbol">{tree.frames[hover.node].name}</b>
+          <span class="muted">{tree.frames[hover.node].binary}</span>
+          <span>{describe(tree, hover.node, unit)}</span>
+        </Tooltip>
+      )}
+      <footer class="status">
+        <span role="status">
+          <b class="symbol">{tree.frames[told].name}</b> {describe(tree, told, unit)}
+        </span>
+        <span class="hint">
+          Click or <kbd>Enter</kbd> to zoom · arrows to move · <kbd>Esc</kbd> for all
+        </span>
+      </footer>
+    </>
+  );
+}

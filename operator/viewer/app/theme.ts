@@ -1,0 +1,78 @@
+/** Light and dark, and the colours of the canvases. Hues differ in lightness too, for colour-blind readers. */
+import { useEffect, useState } from 'preact/hooks';
+
+const STORED = 'fleetprof-theme';
+const system = matchMedia('(prefers-color-scheme: dark)');
+const changes = new EventTarget();
+
+const isDark = (): boolean => document.documentElement.dataset.theme === 'dark';
+
+/** A page opened from disk may have no storage. */
+function remember(theme?: string): string | null {
+  try {
+    if (theme) localStorage.setItem(STORED, theme);
+    return localStorage.getItem(STORED);
+  } catch {
+    return theme ?? null;
+  }
+}
+
+export function applyTheme(chosen?: string): void {
+  document.documentElement.dataset.theme = remember(chosen) ?? (system.matches ? 'dark' : 'light');
+  changes.dispatchEvent(new Event('change'));
+}
+
+system.addEventListener('change', () => applyTheme());
+
+export const toggleTheme = (): void => applyTheme(isDark() ? 'light' : 'dark');
+
+/** Hue, how far names spread from it, saturation, and lightness in the light and in the dark. */
+const SHADES: Record<string, [number, number, number, number, number]> = {
+  user: [30, 22, 88, 73, 63],
+  kernel: [210, 14, 72, 74, 66],
+  jit: [160, 12, 46, 58, 50],
+  group: [220, 0, 10, 84, 62],
+  span: [265, 230, 56, 77, 68],
+};
+
+function scatter(name: string): number {
+  let hash = 0x811c9dc5;
+  for (let at = 0; at < name.length; at++) hash = Math.imul(hash ^ name.charCodeAt(at), 0x01000193);
+  return (Math.imul(hash ^ (hash >>> 16), 0x85ebca6b) >>> 0) / 2 ** 32 - 0.5;
+}
+
+export interface Palette {
+  text: string;
+  muted: string;
+  line: string;
+  band: string;
+  surface: string;
+  /** Text on a coloured bar. */
+  ink: string;
+  /** A name always gets the same colour of its kind. */
+  fill(kind: string | undefined, name: string): string;
+}
+
+function readPalette(): Palette {
+  const style = getComputedStyle(document.documentElement);
+  const [text, muted, line, band, surface] = ['text', 'muted', 'line', 'band', 'surface'].map((name) =>
+    style.getPropertyValue(`--${name}`),
+  );
+  const dark = isDark();
+  const fill = (kind = 'span', name: string): string => {
+    const [hue, spread, saturation, inLight, inDark] = SHADES[kind] ?? SHADES.span;
+    const offset = name ? scatter(name) : 0;
+    return `hsl(${hue + offset * spread} ${saturation - (dark ? 12 : 0)}% ${(dark ? inDark : inLight) + offset * 6}%)`;
+  };
+  return { text, muted, line, band, surface, ink: '#16181d', fill };
+}
+
+export function usePalette(): Palette {
+  const [palette, setPalette] = useState(readPalette);
+  useEffect(() => {
+    const refresh = (): void => setPalette(readPalette());
+    changes.addEventListener('change', refresh);
+    return () => changes.removeEventListener('change', refresh);
+  }, []);
+  return palette;
+}

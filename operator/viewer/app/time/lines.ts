@@ -1,0 +1,91 @@
+/** The time chart from top to bottom: node, pod, process, and each thread's tracks. */
+import type { Track } from '../../../../trace/query/answers.ts';
+import type { ChartNode } from '../views/view.ts';
+
+export const HEADING_HEIGHT = 26;
+export const TRACK_PADDING = 3;
+
+interface Place {
+  key: string;
+  node: ChartNode;
+  top: number;
+  height: number;
+  indent: number;
+  title: string;
+  detail: string;
+}
+
+export type Heading = Place & { level: 'node' | 'pod' | 'process'; isOpen: boolean; track?: undefined };
+export type TrackLine = Place & { track: Track; isFirst: boolean };
+export type Line = Heading | TrackLine;
+
+/** A node's tracks, or a text in their place. */
+export type NodeTracks = Track[] | string;
+
+export const rowHeight = ({ kind }: Track): number => (kind === 'samples' ? 14 : 19);
+
+/** The groups of tracks that share a key, the busiest first. */
+function groupBy(tracks: Track[], keyOf: (track: Track) => string): [string, Track[]][] {
+  const groups = new Map<string, { tracks: Track[]; count: number }>();
+  for (const track of tracks) {
+    const group = groups.get(keyOf(track)) ?? { tracks: [], count: 0 };
+    groups.set(keyOf(track), group);
+    group.tracks.push(track);
+    group.count += track.count;
+  }
+  return [...groups].sort(([, a], [, b]) => b.count - a.count).map(([key, group]) => [key, group.tracks]);
+}
+
+export function layOutLines(
+  nodes: ChartNode[],
+  tracksOf: Map<string, NodeTracks>,
+  closed: Set<string>,
+): Line[] {
+  const lines: Line[] = [];
+  const bottom = (): number => (lines.length > 0 ? lines.at(-1)!.top + lines.at(-1)!.height : 0);
+
+  function addHeading(heading: Omit<Heading, 'top' | 'height' | 'isOpen'>): boolean {
+    const isOpen = !closed.has(heading.key);
+    lines.push({ ...heading, isOpen, top: bottom(), height: HEADING_HEIGHT });
+    return isOpen;
+  }
+
+  function addTracks(node: ChartNode, tracks: Track[], indent: number): void {
+    for (const [index, track] of tracks.entries()) {
+      const isFirst = index === 0;
+      lines.push({
+        ...{ key: `${node.name}/${track.id}`, node, track, indent, isFirst, top: bottom() },
+        height: track.depths * rowHeight(track) + 2 * TRACK_PADDING,
+        title: isFirst ? (track.thread?.name ?? track.lane ?? '') : '',
+        detail: isFirst ? `${track.thread?.tid ?? ''}` : '',
+      });
+    }
+  }
+
+  function addPod(node: ChartNode, pod: string, tracks: Track[]): void {
+    const key = `${node.name}/${pod}`;
+    if (pod && !addHeading({ key, node, level: 'pod', indent: 1, title: tracks[0].thread!.pod!, detail: '' }))
+      return;
+    const indent = pod ? 2 : 1;
+    for (const [pid, ofProcess] of groupBy(tracks, ({ thread }) => `${thread!.pid}`)) {
+      const { process, container } = ofProcess.reduce((a, b) => (b.count > a.count ? b : a)).thread!;
+      const detail = container ? `${pid} in ${container}` : pid;
+      if (!addHeading({ key: `${key}/${pid}`, node, level: 'process', indent, title: process, detail }))
+        continue;
+      for (const [, ofThread] of groupBy(ofProcess, ({ thread }) => `${thread!.tid} ${thread!.name}`))
+        addTracks(node, ofThread, indent + 1);
+    }
+  }
+
+  for (const node of nodes) {
+    const known = tracksOf.get(node.name) ?? 'loading…';
+    const tracks = typeof known === 'string' ? [] : known;
+    const detail = typeof known === 'string' ? known : tracks.length === 0 ? 'no samples or calls' : '';
+    if (!addHeading({ key: node.name, node, level: 'node', indent: 0, title: node.name, detail })) continue;
+    for (const track of tracks) if (!track.thread) addTracks(node, [track], 1);
+    const ofThreads = tracks.filter(({ thread }) => thread);
+    const podOf = ({ thread }: Track): string => (thread!.pod ? `${thread!.namespace}/${thread!.pod}` : '');
+    for (const [pod, ofPod] of groupBy(ofThreads, podOf)) addPod(node, pod, ofPod);
+  }
+  return lines;
+}

@@ -1,0 +1,96 @@
+import { messageOf } from '../../../../contract/errors.ts';
+import type { ChartWindow, Items } from '../../../../trace/query/answers.ts';
+import { MOST_TRACKS } from '../../../api/wire.ts';
+import type { Source } from '../data/source.ts';
+import type { Line, NodeTracks, TrackLine } from './lines.ts';
+import { type Range, fetchWindow } from './range.ts';
+
+const MOST_KEPT_TRACKS = 200;
+const NODES_AT_ONCE = 4;
+
+export interface TrackItems {
+  labels: ChartWindow['labels'];
+  depths: Items[];
+}
+
+/**
+ * Fetches what is on the screen. The chart paints whatever has arrived and never waits; while one round of
+ * requests is out, only the latest wish is kept for the next.
+ */
+export class Loader {
+  tracks = new Map<string, NodeTracks>();
+  error?: string;
+  readonly #items = new Map<string, TrackItems & { window: string }>();
+  readonly #source: Source;
+  readonly #onChange: () => void;
+  #wish?: { lines: Line[]; range: Range; width: number };
+  #isBusy = false;
+
+  constructor(source: Source, onChange: () => void) {
+    this.#source = source;
+    this.#onChange = onChange;
+  }
+
+  itemsOf({ key }: TrackLine): TrackItems | undefined {
+    return this.#items.get(key);
+  }
+
+  want(lines: Line[], range: Range, width: number): void {
+    this.#wish = { lines, range, width };
+    if (!this.#isBusy && width > 0) void this.#work();
+  }
+
+  async loadTracks(node: string): Promise<NodeTracks> {
+    const tracks = this.tracks.get(node) ?? (await this.#source.tracks(node).catch(messageOf));
+    if (!this.tracks.has(node)) this.tracks = new Map(this.tracks).set(node, tracks);
+    this.#onChange();
+    return tracks;
+  }
+
+  async #work(): Promise<void> {
+    this.#isBusy = true;
+    while (this.#wish) {
+      const { lines, range, width } = this.#wish;
+      this.#wish = undefined;
+      const nodes = [...new Set(lines.map(({ node }) => node))];
+      const unknown = nodes.filter(({ name }) => !this.tracks.has(name)).slice(0, NODES_AT_ONCE);
+      const trackLines = lines.filter((line) => line.track !== undefined);
+      await Promise.all([
+        ...unknown.map(({ name }) => this.loadTracks(name)),
+        ...nodes.map((node) =>
+          this.#loadItems(
+            trackLines.filter((line) => line.node === node),
+            range,
+            width,
+          ),
+        ),
+      ]);
+    }
+    this.#isBusy = false;
+  }
+
+  /** The lines are of one node. */
+  async #loadItems(lines: TrackLine[], { fromNs, toNs }: Range, width: number): Promise<void> {
+    if (lines.length === 0 || width <= 0) return;
+    const { name, offsetNs } = lines[0].node;
+    const query = fetchWindow({ fromNs: fromNs - offsetNs, toNs: toNs - offsetNs }, width);
+    const window = JSON.stringify(query);
+    const stale = lines.filter(({ key }) => this.#items.get(key)?.window !== window).slice(0, MOST_TRACKS);
+    if (stale.length === 0) return;
+    try {
+      const { labels, tracks } = await this.#source.window(name, {
+        ...query,
+        tracks: stale.map(({ track }) => track.id),
+      });
+      for (const { key, track } of stale) {
+        this.#items.delete(key);
+        this.#items.set(key, { window, labels, depths: tracks[track.id] });
+      }
+      for (const key of [...this.#items.keys()].slice(0, -MOST_KEPT_TRACKS)) this.#items.delete(key);
+      this.error = undefined;
+    } catch (error) {
+      this.error = messageOf(error);
+    }
+    this.#onChange();
+  }
+}

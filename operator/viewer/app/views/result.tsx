@@ -1,0 +1,87 @@
+import type { VNode } from 'preact';
+import { useEffect } from 'preact/hooks';
+import type { ResultInfo } from '../../../api/wire.ts';
+import { type Source, hasResult, isRunning } from '../data/source.ts';
+import { FlameView } from '../flame/view.tsx';
+import { sentence } from '../format.ts';
+import { useLoaded } from '../hooks.ts';
+import { Notice, Pending, Phase, TopBar } from '../parts.tsx';
+import { TimeView } from '../time/view.tsx';
+import { linkTo, useUrlState } from '../url-state.ts';
+import { FunctionsView } from './functions.tsx';
+import { Messages, Overview } from './overview.tsx';
+
+const POLL_MS = 1000;
+
+const VIEWS = [
+  { id: 'overview', title: 'Overview', View: Overview },
+  { id: 'flame', title: 'Flame graph', View: FlameView },
+  { id: 'time', title: 'Time chart', View: TimeView },
+  { id: 'functions', title: 'Functions', View: FunctionsView },
+];
+
+const STEPS = { Pending: 'Getting the nodes ready', Recording: 'Recording', Converting: 'Making the charts' };
+
+/** Undefined when it cannot be told. */
+function progressOf({ phase, startTime, durationMs, nodes }: ResultInfo): number | undefined {
+  if (phase === 'Recording' && startTime && durationMs)
+    return (Date.now() - Date.parse(startTime)) / durationMs;
+  return phase === 'Converting' && nodes ? (nodes.succeeded + nodes.failed) / (nodes.total + 1) : undefined;
+}
+
+function Unfinished({ info }: { info: ResultInfo }): VNode {
+  const step = STEPS[info.phase as keyof typeof STEPS];
+  return (
+    <Notice title={step ? `${step}…` : 'This session failed'}>
+      {step && <progress aria-label={step} value={progressOf(info)} />}
+      <p role="status">{sentence(info.message ?? '')}</p>
+      {step && <p>The charts open here as soon as they are ready.</p>}
+      <Messages kind="warning" messages={info.nodeErrors ?? []} />
+    </Notice>
+  );
+}
+
+export function ResultPage({ source }: { source: Source }): VNode {
+  const { view } = useUrlState();
+  const { value, error } = useLoaded(
+    async () => {
+      const info = await source.info();
+      return { info, summary: hasResult(info) ? await source.summary() : undefined };
+    },
+    [source],
+    ({ info }) => (isRunning(info) ? POLL_MS : undefined),
+  );
+  const { info, summary } = value ?? {};
+  const shown = VIEWS.find(({ id }) => id === view) ?? VIEWS[0];
+  useEffect(() => {
+    if (info) document.title = `${info.name} · ${summary ? shown.title : info.phase} · fleetprof`;
+  });
+
+  return (
+    <>
+      <TopBar home={source.server?.home}>
+        {info && (
+          <h1>
+            {info.key && <span class="muted">{info.namespace} / </span>}
+            {info.name}
+          </h1>
+        )}
+        {info && <Phase phase={info.phase} />}
+        {summary && (
+          <nav aria-label="Views">
+            {VIEWS.map(({ id, title }) => (
+              <a key={id} href={linkTo({ view: id })} aria-current={id === shown.id ? 'page' : undefined}>
+                {title}
+              </a>
+            ))}
+          </nav>
+        )}
+      </TopBar>
+      {source.notice && <p class="banner">{source.notice}</p>}
+      <main>
+        {!info && <Pending error={error} />}
+        {info && (summary ? <shown.View source={source} summary={summary} /> : <Unfinished info={info} />)}
+      </main>
+    </>
+  );
+}

@@ -1,0 +1,74 @@
+import type { ComponentChildren, VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import { formatCount } from '../format.ts';
+import { update, useUrlState } from '../url-state.ts';
+
+export interface Column<Row> {
+  title: string;
+  cell: (row: Row) => ComponentChildren;
+  /** Makes the column sortable: largest first, and smallest first at a second click. */
+  rank?: (row: Row) => number;
+  /** Takes the room that the others leave. */
+  isWide?: boolean;
+  isText?: boolean;
+}
+
+interface TableProps<Row> {
+  rows: Row[];
+  columns: Column<Row>[];
+  /** The title of the column to sort by, until the URL's `sort` names another. */
+  sortBy?: string;
+  firstRows?: number;
+  attributes?: (row: Row) => Record<string, string | number>;
+}
+
+export function Table<Row>({ rows, columns, sortBy, firstRows = 200, attributes }: TableProps<Row>): VNode {
+  const { sort = sortBy, order } = useUrlState();
+  const [limit, setLimit] = useState(firstRows);
+  const rank = columns.find(({ title }) => title === sort)?.rank;
+  const sorted = rank ? rows.toSorted((a, b) => (rank(b) - rank(a)) * (order ? -1 : 1)) : rows;
+  const classOf = ({ isWide, isText }: Column<Row>): string => (isWide ? 'wide' : isText ? '' : 'number');
+  const sortOn = (title: string): void =>
+    update({ sort: title, order: title === sort && !order ? 'rising' : '' });
+  const direction = order ? 'ascending' : 'descending';
+  return (
+    <div class="table">
+      <table>
+        <thead>
+          <tr>
+            {columns.map((column) => (
+              <th
+                key={column.title}
+                class={classOf(column)}
+                aria-sort={column.rank && column.title === sort ? direction : undefined}
+              >
+                {column.rank ? (
+                  <button onClick={() => sortOn(column.title)}>{column.title}</button>
+                ) : (
+                  column.title
+                )}
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {sorted.slice(0, limit).map((row, index) => (
+            <tr key={index} {...attributes?.(row)}>
+              {columns.map((column) => (
+                <td key={column.title} class={classOf(column)}>
+                  {column.cell(row)}
+                </td>
+              ))}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+      {rows.length === 0 && <p class="more muted">Nothing matches.</p>}
+      {rows.length > limit && (
+        <button class="more" onClick={() => setLimit(limit * 4)}>
+          Show more of {formatCount(rows.length)}
+        </button>
+      )}
+    </div>
+  );
+}

@@ -1,0 +1,31 @@
+import { chromium } from 'playwright-core';
+import { which } from './needs.js';
+
+const QUIET = [
+  '--disable-gpu',
+  '--disable-quic',
+  '--no-first-run',
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+];
+
+/** The chromium on the PATH, or the one that CHROMIUM names. */
+export const launchBrowser = () =>
+  chromium.launch({ executablePath: process.env.CHROMIUM ?? which('chromium'), args: QUIET });
+
+/** `problems` grows with the page's errors and with its requests to any other origin. */
+export async function openPage(browser, url, options = {}) {
+  const page = await browser.newPage({ viewport: { width: 1360, height: 800 }, ...options });
+  const problems = [];
+  page.setDefaultTimeout(60_000);
+  page.on('pageerror', (error) => problems.push(error.message));
+  page.on('console', (message) => message.type() === 'error' && problems.push(message.text()));
+  page.on('request', (request) => {
+    const [asked, own] = [new URL(request.url()), new URL(url)];
+    const isOwn = asked.protocol === own.protocol && asked.host === own.host;
+    if (!isOwn && asked.protocol !== 'data:') problems.push(`a request to ${asked.href}`);
+  });
+  const response = await page.goto(url);
+  return { page, problems, response };
+}
