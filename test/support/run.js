@@ -25,6 +25,8 @@ export function start(program, args = [], { input, ...options } = {}) {
   const running = { child, pid: child.pid, stdout: '', stderr: '' };
   child.stdout?.setEncoding('utf8').on('data', (text) => (running.stdout += text));
   child.stderr?.setEncoding('utf8').on('data', (text) => (running.stderr += text));
+  // A program may exit without reading its input.
+  child.stdin?.on('error', () => {});
   if (input !== undefined) child.stdin.end(input);
   running.done = new Promise((resolve, reject) => {
     child.on('error', reject);
