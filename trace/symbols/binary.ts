@@ -1,8 +1,8 @@
 /** Something that a process has mapped as code. Places in it are file offsets, which all its mappings share. */
-import { errnoOf, Failure, messageOf } from '../../contract/errors.ts';
 import { ruleInFile } from '../unwind/file-rules.ts';
 import { MACHINES } from '../unwind/machines.ts';
 import { FRAME_POINTER, NO_TABLE, type Rule } from '../unwind/rule.ts';
+import { attempt } from './attempt.ts';
 import { FileSymbols, type ElfPair } from './file-symbols.ts';
 
 export const VDSO = '[vdso]';
@@ -31,7 +31,7 @@ export class Binary {
   readonly path: string;
   /** The page in which the kernel single-steps the instructions that probes have replaced. */
   readonly isUprobePage: boolean;
-  /** Why some or all of its symbols could not be read. */
+  /** Why some or all of its tables could not be read. */
   problem: string | undefined;
   #open: (() => ElfPair) | undefined;
   #symbols: FileSymbols | undefined;
@@ -49,12 +49,8 @@ export class Binary {
     const open = this.#open;
     if (open) {
       this.#open = undefined;
-      try {
-        this.#symbols = new FileSymbols(open(), (failure) => (this.problem ??= failure.message));
-      } catch (error) {
-        if (!(error instanceof Failure) && errnoOf(error) === undefined) throw error;
-        this.problem = messageOf(error);
-      }
+      const note = (cause: string): void => void (this.problem ??= cause);
+      this.#symbols = attempt(() => new FileSymbols(open(), ({ message }) => note(message)), note);
     }
     return this.#symbols;
   }
@@ -72,6 +68,7 @@ export class Binary {
       const address = symbols.elf.addressOf(offset);
       const machine = MACHINES[symbols.elf.machine];
       rule = machine && address !== undefined ? ruleInFile(symbols, address, machine) : NO_TABLE;
+      if (symbols.callFrames?.isDamaged) this.problem ??= 'its unwind tables are damaged';
       this.#rules.set(offset, rule);
     }
     return rule;

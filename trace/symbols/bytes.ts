@@ -30,6 +30,13 @@ export function stringAt(table: Buffer, at: number, maxBytes = Infinity): string
 
 export const alignUp = (value: number, unit: number): number => Math.ceil(value / unit) * unit;
 
+/** `values` in the given order. */
+export function inOrder(values: ArrayLike<number>, order: Uint32Array): Float64Array {
+  const ordered = new Float64Array(order.length);
+  for (let position = 0; position < order.length; position++) ordered[position] = values[order[position]];
+  return ordered;
+}
+
 /** The index of the last of `sorted` that is at most `value`, or -1. */
 export function floorIndex(sorted: ArrayLike<number>, value: number): number {
   let low = 0;
@@ -44,9 +51,13 @@ export function floorIndex(sorted: ArrayLike<number>, value: number): number {
 
 /** The indexes of `keys` in ascending order of key. Equal keys keep their order. */
 export function sortedOrder(keys: Float64Array): Uint32Array {
+  const order = new Uint32Array(keys.length);
+  let run = 0;
+  for (; run < keys.length && (run === 0 || keys[run - 1] <= keys[run]); run++) order[run] = run;
+  if (run === keys.length) return order;
+
   // Sorting the keys natively and then finding each one's place beats a sort that calls a comparator.
   const sorted = keys.slice().sort();
-  const order = new Uint32Array(keys.length);
   const taken = new Uint32Array(keys.length);
   for (let index = keys.length - 1; index >= 0; index--) {
     const last = floorIndex(sorted, keys[index]);

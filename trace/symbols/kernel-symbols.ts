@@ -1,5 +1,5 @@
 /** The kernel's, its modules' and BPF programs' functions, from lines of `ADDRESS TYPE NAME[\t[MODULE]]`. */
-import { floorIndex, sortedOrder } from './bytes.ts';
+import { floorIndex, inOrder, sortedOrder } from './bytes.ts';
 import { HexReader, MAX_TEXT_SYMBOLS, SPACE, lineEnd } from './text-table.ts';
 
 export const KERNEL = '[kernel]';
@@ -17,7 +17,7 @@ export interface KernelSymbol {
 export class KernelSymbols {
   readonly #text: Buffer;
   readonly #starts: Float64Array;
-  readonly #typeAt: Uint32Array;
+  readonly #typeAt: Float64Array;
   #shift = 0;
 
   constructor(text: Buffer) {
@@ -36,8 +36,8 @@ export class KernelSymbols {
     }
     const order = sortedOrder(new Float64Array(starts));
     this.#text = text;
-    this.#starts = new Float64Array(order).map((index) => starts[index]);
-    this.#typeAt = order.map((index) => typeAt[index]);
+    this.#starts = inOrder(starts, order);
+    this.#typeAt = inOrder(typeAt, order);
   }
 
   /** As when kptr_restrict has turned every address into zero. */

@@ -2,8 +2,9 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { homedir, release } from 'node:os';
 import { isAbsolute, join } from 'node:path';
-import { Failure, errnoOf } from '../../contract/errors.ts';
+import { Failure } from '../../contract/errors.ts';
 import type { Warning } from '../../contract/summary.ts';
+import { attempt } from './attempt.ts';
 import { VDSO } from './binary.ts';
 import { ElfFile } from './elf/file.ts';
 import { buildIdInNotes, buildIdOf, debugFileCandidates, isDebugFileOf } from './elf/identity.ts';
@@ -44,15 +45,9 @@ function isSameBuild(recorded: string, found: string | undefined): boolean {
 /** The first of the paths that is an ELF file and is accepted. */
 function openFirst(paths: string[], accept: (elf: ElfFile) => boolean): ElfFile | undefined {
   for (const path of paths) {
-    let elf: ElfFile | undefined;
-    try {
-      // A recording can name any path, and merely opening a device can act on it.
-      if (!isAbsolute(path) || !statSync(path).isFile()) continue;
-      elf = ElfFile.open(path);
-      if (accept(elf)) return elf;
-    } catch (error) {
-      if (!(error instanceof Failure) && errnoOf(error) === undefined) throw error;
-    }
+    // A recording can name any path, and merely opening a device can act on it.
+    const elf = attempt(() => (isAbsolute(path) && statSync(path).isFile() ? ElfFile.open(path) : undefined));
+    if (elf && attempt(() => accept(elf))) return elf;
     elf?.close();
   }
   return undefined;

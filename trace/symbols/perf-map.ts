@@ -1,5 +1,5 @@
 /** A JIT compiler's /tmp/perf-PID.map: lines of `START SIZE NAME`, written by the profiled program itself. */
-import { floorIndex, sortedOrder } from './bytes.ts';
+import { floorIndex, inOrder, sortedOrder } from './bytes.ts';
 import { HexReader, MAX_TEXT_SYMBOLS, lineEnd } from './text-table.ts';
 
 const MAX_NAME_BYTES = 1024;
@@ -11,12 +11,12 @@ export class PerfMap {
   readonly #ends: Float64Array;
   /** The highest end so far, which tells when a search backwards can stop. */
   readonly #reach: Float64Array;
-  readonly #nameAt: Uint32Array;
+  readonly #nameAt: Float64Array;
 
   /** Lines that are not entries are skipped. */
   constructor(text: Buffer) {
     const starts: number[] = [];
-    const sizes: number[] = [];
+    const ends: number[] = [];
     const nameAt: number[] = [];
     const fields = new HexReader(text);
     for (
@@ -28,16 +28,16 @@ export class PerfMap {
       const size = fields.next();
       if (!(start > 0 && size > 0)) continue;
       starts.push(start);
-      sizes.push(size);
+      ends.push(start + size);
       nameAt.push(fields.at);
     }
     const order = sortedOrder(new Float64Array(starts));
     let reach = 0;
     this.#text = text;
-    this.#starts = new Float64Array(order).map((index) => starts[index]);
-    this.#ends = new Float64Array(order).map((index) => starts[index] + sizes[index]);
+    this.#starts = inOrder(starts, order);
+    this.#ends = inOrder(ends, order);
     this.#reach = this.#ends.map((end) => (reach = Math.max(reach, end)));
-    this.#nameAt = order.map((index) => nameAt[index]);
+    this.#nameAt = inOrder(nameAt, order);
   }
 
   /** Runtimes reuse memory and only append to the map, so the last line that covers an address names it. */

@@ -1,8 +1,8 @@
 /** Gives each address of a recording its frame: a function's name and file. */
 import { posix } from 'node:path';
-import { errnoOf, Failure, messageOf } from '../../contract/errors.ts';
 import type { Warning } from '../../contract/summary.ts';
 import type { Frame, FrameKind } from '../model.ts';
+import { attempt } from './attempt.ts';
 import { Binary, type CodeMapping } from './binary.ts';
 import { demangle } from './demangle.ts';
 import type { ElfPair } from './file-symbols.ts';
@@ -58,7 +58,7 @@ export class SymbolSource {
   readonly #frameIds = new Map<string, Map<string, FrameId>>();
   readonly #warnings: Warning[] = [];
   readonly #kernel = once(() =>
-    explained(
+    attempt(
       () => this.#provider.kernel(),
       (cause) =>
         this.#warnings.push({
@@ -127,7 +127,7 @@ export class SymbolSource {
         return { pid, name, problem, files: [...binaries].map(({ path }) => posix.basename(path)) };
       });
     return [
-      ...warningAbout('SymbolsMissing', unreadable, (list) => `Some frames show offsets for names. ${list}.`),
+      ...warningAbout('SymbolsMissing', unreadable, (list) => `Some frames lack names or callers. ${list}.`),
       ...warningAbout(
         'SymbolsStripped',
         stripped,
@@ -159,7 +159,7 @@ export class SymbolSource {
     const known = this.#processes.get(pid);
     if (known) return known;
     const perfMap = once(() => {
-      const text = explained(
+      const text = attempt(
         () => this.#provider.perfMap(pid),
         (cause) => (state.problem = cause),
       );
@@ -176,16 +176,5 @@ export class SymbolSource {
     let id = ids.get(name);
     if (id === undefined) ids.set(name, (id = this.#frames.push({ name, binary, kind }) - 1));
     return id;
-  }
-}
-
-/** The result of `read`, or undefined once the cause of a known failure has been passed on. */
-function explained<Result>(read: () => Result, onCause: (cause: string) => void): Result | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (!(error instanceof Failure) && errnoOf(error) === undefined) throw error;
-    onCause(messageOf(error));
-    return undefined;
   }
 }

@@ -1,10 +1,10 @@
 /** The vDSO has no file, but the kernel gives the same one to every 64-bit process, this one included. */
 import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
-import { errnoOf } from '../../contract/errors.ts';
+import { attempt } from './attempt.ts';
 
 /** An ELF image, or undefined where /proc does not give it. */
 export function ownVdso(): Buffer | undefined {
-  try {
+  return attempt(() => {
     const range = /^([0-9a-f]+)-([0-9a-f]+) .*\[vdso\]$/m.exec(readFileSync('/proc/self/maps', 'latin1'));
     if (!range) return undefined;
     const start = BigInt(`0x${range[1]}`);
@@ -15,8 +15,5 @@ export function ownVdso(): Buffer | undefined {
     } finally {
       closeSync(memory);
     }
-  } catch (error) {
-    if (errnoOf(error) === undefined) throw error;
-    return undefined;
-  }
+  });
 }

@@ -4,7 +4,7 @@
  *   CIE   length, id, version, augmentation, code and data factors, return register, [augmentation data], program
  *   FDE   length, its CIE, start, size, [augmentation data], program
  */
-import { floorIndex, sortedOrder, viewOf } from '../symbols/bytes.ts';
+import { floorIndex, inOrder, sortedOrder, viewOf } from '../symbols/bytes.ts';
 import { MAX_FUNCTIONS } from '../symbols/elf/format.ts';
 import { Cursor } from './cursor.ts';
 
@@ -40,7 +40,7 @@ export class FrameSection {
   readonly #isDebugFrame: boolean;
   readonly #commonEntries = new Map<number, CommonEntry>();
   readonly #starts: Float64Array;
-  readonly #entryAt: Uint32Array;
+  readonly #entryAt: Float64Array;
 
   constructor(content: Uint8Array, address: number, isDebugFrame: boolean) {
     this.view = viewOf(content);
@@ -67,9 +67,9 @@ export class FrameSection {
       }
       at = next;
     }
-    const order = sortedOrder(Float64Array.from(starts));
-    this.#starts = new Float64Array(order).map((index) => starts[index]);
-    this.#entryAt = order.map((index) => offsets[index]);
+    const order = sortedOrder(new Float64Array(starts));
+    this.#starts = inOrder(starts, order);
+    this.#entryAt = inOrder(offsets, order);
   }
 
   entryAt(address: number): FunctionEntry | undefined {

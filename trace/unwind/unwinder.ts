@@ -5,14 +5,9 @@ import { truncationWarnings, type UnwindEnd } from './ends.ts';
 import { MACHINES, type Machine } from './machines.ts';
 import { Registers } from './registers.ts';
 import { NO_TABLE, entryRule, isFrameEmpty, type Rule } from './rule.ts';
+import { STACK_ALIGNMENT, SteppedFrames } from './stepped-frames.ts';
 import { Walker } from './walker.ts';
 
-/** Both ABIs keep the stack pointer a multiple of this at every call. */
-const STACK_ALIGNMENT = 16;
-/** The kernel copies a probed instruction to the start of a slot of this size on x86-64. */
-const UPROBE_SLOT_BYTES = 128;
-const MAX_FIRST_INSTRUCTION_FRAME_BYTES = 4096;
-const MAX_GUESSES = 16;
 /** How many frames of the C library may lie beyond `main` or a thread's start. */
 const START_UP_FRAMES = 3;
 
@@ -35,12 +30,14 @@ export class Unwinder {
   readonly #machine: Machine;
   readonly #registers: Registers;
   readonly #walker: Walker;
+  readonly #stepped: SteppedFrames;
   readonly #atEntry: Rule;
 
   constructor(machine: Machine, sampledRegisters: bigint) {
     this.#machine = machine;
     this.#registers = new Registers(machine, sampledRegisters);
     this.#walker = new Walker(machine, this.#registers);
+    this.#stepped = new SteppedFrames(machine, this.#registers, this.#walker);
     this.#atEntry = entryRule(machine);
     this.addresses = this.#walker.addresses;
   }
@@ -62,8 +59,7 @@ export class Unwinder {
     this.#walker.setSample(code, chainAt, chainLength);
     const ip = this.#registers.sampled(this.#machine.ip);
     const isStepping = this.#walker.mappingAt(ip)?.binary.isUprobePage;
-    const end = isStepping ? this.#walkFromUprobePage(ip) : this.#walkFromCode(ip);
-    this.end = end === 'whole' || this.#reachedStartUpCode() ? 'whole' : end;
+    this.end = isStepping ? this.#walkFromUprobePage(ip) : this.#walkFromCode(ip);
     this.#ends[this.end]++;
     return this.#walker.count;
   }
@@ -72,59 +68,54 @@ export class Unwinder {
     return truncationWarnings(this.#ends);
   }
 
-  /**
-   * The rule at `ip` is wrong in two cases, in both of which the frame is empty. A probe's int3 leaves `ip` one byte
-   * on, as if the `push` or `ret` under it had run. And assembly without tables seldom makes a frame.
-   */
   #walkFromCode(ip: number): UnwindEnd {
-    const walker = this.#walker;
     const machine = this.#machine;
-    const found = walker.ruleAt(ip) ?? NO_TABLE;
-    const rule = found.whenInnermost ?? found;
+    const rule = this.#innermostRule(ip);
     const sp = this.#registers.sampled(machine.sp);
     const isMisaligned = rule.cfaRegister === machine.sp && (sp + rule.cfaOffset) % STACK_ALIGNMENT !== 0;
-    const end = walker.walk(rule);
-    if (isPlausible(end) && !isMisaligned && rule.kind !== 'no-table') return end;
-
-    const before = machine.lr < 0 ? walker.ruleAt(ip - 1) : undefined;
-    const mayBeTrapped = before !== undefined && isFrameEmpty(before.whenInnermost ?? before, machine);
-    if (isFrameEmpty(rule, machine) || !(mayBeTrapped || rule.kind === 'no-table')) return end;
-    const isAlignedAsAtEntry = (sp + machine.returnAddressBytes) % STACK_ALIGNMENT === 0;
-    if (isPlausible(end) && !(isAlignedAsAtEntry && machine.lr < 0)) return end;
-
-    const endIfEmpty = walker.walk(this.#atEntry);
-    if (!isPlausible(endIfEmpty) || walker.count < 2) return walker.walk(rule);
-    if (mayBeTrapped) this.addresses[0] = ip - 1;
-    return endIfEmpty;
+    const end = this.#walk(rule);
+    if (!isPlausible(end) || isMisaligned || rule.kind === 'no-table') return this.#reconsider(ip, rule, end);
+    if (isFrameEmpty(rule, machine) && this.#walker.count > 1) this.#stepped.learn(ip, this.addresses[1] + 1);
+    return end;
   }
 
   /**
-   * The kernel runs a copy of the probed instruction in a page of its own. Before that the frame is empty. After it,
-   * a function's first instruction may have made a frame, whose size is found by trying each in turn.
+   * The rule at `ip` can be wrong. A probe's int3 leaves `ip` one byte on, as if the `push` or `ret` under it had run,
+   * and when the kernel then emulates a `push` it moves `sp` before `ip`. Assembly without tables seldom has a frame.
    */
-  #walkFromUprobePage(ip: number): UnwindEnd {
-    const walker = this.#walker;
-    const registers = this.#registers;
+  #reconsider(ip: number, rule: Rule, end: UnwindEnd): UnwindEnd {
     const machine = this.#machine;
-    const hasLinkRegister = machine.lr >= 0;
-    const end = walker.walk(this.#atEntry);
-    if (!hasLinkRegister && ip % UPROBE_SLOT_BYTES === 0) return end;
-    const sp = registers.sampled(machine.sp);
-    const misalignment = (sp + machine.returnAddressBytes) % STACK_ALIGNMENT;
-    if (isPlausible(end) && misalignment === 0) return end;
+    const isX86 = machine.lr < 0;
+    const isAlignedAsAtEntry = isX86 && (this.#registers.sampled(machine.sp) + 8) % STACK_ALIGNMENT === 0;
+    if (isPlausible(end) && !isAlignedAsAtEntry) return end;
 
-    let guesses = 0;
-    for (
-      let frameBytes = STACK_ALIGNMENT - misalignment;
-      frameBytes <= MAX_FIRST_INSTRUCTION_FRAME_BYTES && guesses < MAX_GUESSES;
-      frameBytes += STACK_ALIGNMENT
-    ) {
-      if (!hasLinkRegister && !walker.mappingAt(registers.returnAddress(sp + frameBytes))) continue;
-      guesses++;
-      const endIfSo = walker.walk(entryRule(machine, frameBytes));
-      if (isPlausible(endIfSo)) return endIfSo;
+    const isEmpty = isFrameEmpty(rule, machine);
+    const mayBeTrapped = isX86 && !isEmpty && isFrameEmpty(this.#innermostRule(ip - 1), machine);
+    const mayBePushing = isX86 && isEmpty && !isAlignedAsAtEntry;
+    if (!mayBeTrapped && !mayBePushing && rule.kind !== 'no-table') return end;
+
+    const otherEnd = this.#walk(mayBePushing ? entryRule(machine, 8) : this.#atEntry);
+    if (!isPlausible(otherEnd) || this.#walker.count < 2) return this.#walk(rule);
+    if (mayBeTrapped) this.addresses[0] = ip - 1;
+    return otherEnd;
+  }
+
+  #walkFromUprobePage(ip: number): UnwindEnd {
+    for (const frameBytes of this.#stepped.guesses(ip)) {
+      const end = this.#walk(entryRule(this.#machine, frameBytes));
+      if (isPlausible(end)) return end;
     }
-    return walker.walk(this.#atEntry);
+    return this.#walk(this.#atEntry);
+  }
+
+  #innermostRule(ip: number): Rule {
+    const rule = this.#walker.ruleAt(ip) ?? NO_TABLE;
+    return rule.whenInnermost ?? rule;
+  }
+
+  #walk(innermostRule: Rule): UnwindEnd {
+    const end = this.#walker.walk(innermostRule);
+    return end === 'whole' || this.#reachedStartUpCode() ? 'whole' : end;
   }
 
   /** musl's start-up code has no tables and glibc's has no frame pointers, but nothing of the program is beyond it. */
