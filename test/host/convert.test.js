@@ -14,7 +14,7 @@ import { save, stacksOf } from '../support/perf-data.js';
 import { FLEETPROF, attempt, readJson, run, scratch } from '../support/run.js';
 
 const NEEDS = needs('root', 'perf', 'gcc');
-const CLOCK = ['-e', 'cpu-clock', '-F', '999'];
+const CLOCK = ['-e', 'cpu-clock', '-F', '999', '-m', '1024'];
 
 async function record(flags, argv, { folder = scratch(), pipe = false } = {}) {
   const file = join(folder, 'cpu.perf.data');

@@ -112,6 +112,45 @@ test("a file's times count from its first sample and rise, even when a record co
   assert.equal(trace.durationNs, 500);
 });
 
+test('samples summed as they are read give the stacks of samples kept one by one', async () => {
+  const chain = fc.array(fc.constantFrom(0x1010, 0x1020, 0x1030, 0x1040), { maxLength: 4 });
+  const property = fc.asyncProperty(
+    fc.array(fc.tuple(fc.nat(2), chain), { minLength: 1, maxLength: 600, size: 'max' }),
+    async (rows) => {
+      const start = [1, 2, 3].flatMap((pid) => [comm({ pid, name: `p${pid}` }), library(pid, 0, 'a')]);
+      // The reader takes 1 off each return address, so that it lies within its call.
+      const samples = rows.map(([process, callers], row) =>
+        sample({
+          pid: process + 1,
+          time: row + 1,
+          period: 3,
+          chain: [USER, 0x1000, ...callers.map((address) => address + 1)],
+        }),
+      );
+      const name = (address) => `a+0x${(address - 0x1000).toString(16)}`;
+      const expected = rows.map(([process, callers]) =>
+        [`p${process + 1}`, ...callers.toReversed().map(name), 'a+0x0'].join(';'),
+      );
+      const file = save(perfData([...start, ...samples]));
+      assert.deepEqual(stacksOf(await analyseFile(file)), expected);
+      const summed = await analyseFile(file, { sums: true });
+      const { count, weight } = summed.samples[0];
+      assert.equal(count.length, new Set(expected).size);
+      assert.deepEqual(
+        stacksOf(summed)
+          .flatMap((stack, row) => Array(count[row]).fill(stack))
+          .sort(),
+        expected.sort(),
+      );
+      assert.deepEqual(
+        weight,
+        count.map((samples) => 3 * samples),
+      );
+    },
+  );
+  await fc.assert(property, { seed: 4, numRuns: 20 });
+});
+
 test('an address space answers as a page table does, and a fork goes its own way', () => {
   const mappings = fc.array(fc.tuple(fc.nat(40), fc.nat(20), fc.nat(5), fc.constantFrom('a', 'b')));
   const property = fc.property(mappings, mappings, (early, late) => {

@@ -88,7 +88,7 @@ export class TraceBuilder {
     if (this.#lost > 0) {
       this.warn({
         code: 'EventsLost',
-        message: `The kernel dropped ${this.#lost} records because they came faster than perf could save them, so counts are too low. Lower the frequency, or probe fewer or less busy functions.`,
+        message: `The kernel dropped ${this.#lost} records that it could not hand to perf in time, so counts are too low. Lower the frequency, or probe fewer or less busy functions.`,
       });
     }
     if (this.#throttles > 0) {

@@ -15,15 +15,23 @@ export class Column<T extends Values> {
   }
 
   push(value: number): void {
-    if (this.length === this.values.length) {
-      const larger = new this.#kind(2 * this.length);
-      larger.set(this.values);
-      this.values = larger;
-    }
+    if (this.length === this.values.length) this.#grow(this.length);
     this.values[this.length++] = value;
+  }
+
+  /** Adds zeros until it is at least this long. */
+  extend(length: number): void {
+    if (length > this.values.length) this.#grow(length);
+    if (length > this.length) this.length = length;
   }
 
   finish(): T {
     return this.values.subarray(0, this.length) as T;
+  }
+
+  #grow(length: number): void {
+    const larger = new this.#kind(2 * length);
+    larger.set(this.values);
+    this.values = larger;
   }
 }

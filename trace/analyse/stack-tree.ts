@@ -2,24 +2,54 @@ import type { StackIndex, StackTable } from '../model.ts';
 import { Column } from './column.ts';
 import { MISSING, PairMap } from './pair-map.ts';
 
+/** A node is {frame, first child, second child}; 0, which is the root, stands for no child. */
+const NODE = 3;
+
 /** Builds a prefix tree in which each path appears once. */
 export class StackTree {
   readonly #parent = new Column(Int32Array);
-  readonly #frame = new Column(Int32Array);
-  readonly #children = new PairMap();
+  /** Few nodes have more than two children, and looking beside the parent spares a hash table's cache miss. */
+  readonly #nodes = new Column(Int32Array);
+  readonly #laterChildren = new PairMap();
+
+  constructor() {
+    this.#addNode(0);
+  }
 
   child(parent: StackIndex, frame: number): StackIndex {
-    const known = this.#children.get(parent, frame);
+    const nodes = this.#nodes.values;
+    const parentAt = NODE * (parent + 1);
+    for (let link = parentAt + 1; link < parentAt + NODE; link++) {
+      const node = nodes[link];
+      if (node === 0) {
+        nodes[link] = this.#parent.length + 1;
+        return this.#add(parent, frame);
+      }
+      if (nodes[NODE * node] === frame) return node - 1;
+    }
+    const known = this.#laterChildren.get(parent, frame);
     if (known !== MISSING) return known;
-    const stack = this.#parent.length;
-    this.#parent.push(parent);
-    this.#frame.push(frame);
-    this.#children.set(parent, frame, stack);
-    return stack;
+    this.#laterChildren.set(parent, frame, this.#parent.length);
+    return this.#add(parent, frame);
   }
 
   finish(): StackTable {
-    return { parent: this.#parent.finish(), frame: this.#frame.finish() };
+    const parent = this.#parent.finish();
+    const frame = new Int32Array(parent.length);
+    for (let stack = 0; stack < frame.length; stack++) frame[stack] = this.#nodes.values[NODE * (stack + 1)];
+    return { parent, frame };
+  }
+
+  #add(parent: StackIndex, frame: number): StackIndex {
+    this.#addNode(frame);
+    this.#parent.push(parent);
+    return this.#parent.length - 1;
+  }
+
+  #addNode(frame: number): void {
+    this.#nodes.push(frame);
+    this.#nodes.push(0);
+    this.#nodes.push(0);
   }
 }
 

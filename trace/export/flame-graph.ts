@@ -10,7 +10,7 @@ import { NO_FRAME, flameTree } from './flame-tree.ts';
 const WIDTH_PX = 1200;
 const MARGINS: FlameMargins = { topPx: 96, sidePx: 12 };
 /** Beyond this the narrowest boxes are left out, so that the file stays small and opens at once. */
-const MAX_BOXES = 50_000;
+const MAX_BOXES = 30_000;
 const MAX_NAME_LENGTH = 1000;
 
 /** Orange, sky blue and bluish green stay apart under the common kinds of colour blindness. */
@@ -46,17 +46,25 @@ const printable = (text: string): string =>
 const escapeXml = (text: string): string =>
   printable(text).replace(/[&<>]/g, (found) => `&#${found.charCodeAt(0)};`);
 
-/** The weight of the narrowest box that is kept. */
-function cutOff(weights: Float64Array): number {
-  return weights.length > MAX_BOXES ? weights.toSorted()[weights.length - MAX_BOXES] : 0;
+/** Weights within about 4% of each other share a class. */
+const CLASSES_PER_DOUBLING = 16;
+const classOf = (weight: number): number => Math.floor(CLASSES_PER_DOUBLING * Math.log2(weight + 1));
+
+/** Tells which boxes to keep. Asked depth first, it never keeps a box whose parent it has dropped. */
+function widestBoxes(weights: Float64Array): (weight: number) => boolean {
+  const counts = new Int32Array(classOf(Number.MAX_VALUE) + 1);
+  for (let node = 0; node < weights.length; node++) counts[classOf(weights[node])]++;
+  let narrowest = counts.length - 1;
+  let room = MAX_BOXES;
+  while (narrowest > 0 && counts[narrowest] < room) room -= counts[narrowest--];
+  return (weight) => classOf(weight) > narrowest || (classOf(weight) === narrowest && room-- > 0);
 }
 
 function layOut(trace: Trace, set: SampleSet | undefined): { data: FlameData; complete: boolean } {
   const tree = flameTree(trace, set);
   const weights = accumulate(tree.parent, tree.selfWeight.slice());
   const samples = accumulate(tree.parent, tree.selfSamples.slice());
-  const minWeight = cutOff(weights);
-  let roomForTies = MAX_BOXES - weights.reduce((count, weight) => count + Number(weight > minWeight), 0);
+  const keeps = widestBoxes(weights);
   const labels = new Interner<FlameData['labels'][number]>();
   labels.indexOf('', ['all', '', 'thread']);
   const labelOfFrame = new Int32Array(trace.frames.length);
@@ -88,7 +96,7 @@ function layOut(trace: Trace, set: SampleSet | undefined): { data: FlameData; co
     const start = (next[depth + 1] = next[depth]);
     next[depth] += weights[node];
     if (depth === 0) data.samples[0] += samples[node];
-    if (weights[node] < minWeight || (weights[node] === minWeight && roomForTies-- <= 0)) continue;
+    if (!keeps(weights[node])) continue;
     data.label.push(labelOf(node));
     data.depth.push(depth + 1);
     data.start.push(start);
@@ -103,7 +111,7 @@ function describe(trace: Trace, set: SampleSet | undefined, data: FlameData, com
   if (!set) return 'No samples were recorded.';
   const nodes = new Set(trace.threads.map(({ node }) => node));
   return [
-    `${data.samples[0]} samples`,
+    `${data.samples[0]} ${data.samples[0] === 1 ? 'sample' : 'samples'}`,
     `width is ${set.unit}`,
     trace.durationNs > 0 && `${(trace.durationNs / 1e9).toFixed(1)} s`,
     nodes.size > 1 ? `${nodes.size} nodes` : [...nodes][0],
