@@ -4,6 +4,7 @@ import { Failure } from '../../contract/errors.ts';
 import { COLUMNS, FLAME_GRAPH, FOLDED_STACKS, PPROF, SUMMARY, TIME_CHART } from '../../contract/layout.ts';
 import type { StoredObject } from '../../contract/store/store.ts';
 import type { Summary } from '../../contract/summary.ts';
+import { damaged } from '../../trace/query/column-file.ts';
 import type { ResultFiles } from '../../trace/query/result.ts';
 import type { OpenResult } from './catalogue.ts';
 import type { ResultFile } from './wire.ts';
@@ -45,7 +46,9 @@ export function storedFiles(result: OpenResult): ResultFiles {
     async summary() {
       if (!(await findFile(result, SUMMARY)))
         throw new Failure('NotFound', `${info.name} has no result to show: its phase is ${info.phase}`);
-      return (await json(await store.read(prefix + SUMMARY))) as Summary;
+      return (await json(await store.read(prefix + SUMMARY)).catch((error: unknown) => {
+        throw error instanceof SyntaxError ? damaged(SUMMARY) : error;
+      })) as Summary;
     },
     async open(path) {
       const object = await findFile(result, path);

@@ -29,3 +29,12 @@ export async function openPage(browser, url, options = {}) {
   const response = await page.goto(url);
   return { page, problems, response };
 }
+
+/** The calls in view in the time chart, by the label drawn: that of the longest in a pixel. `within` narrows them, as `[data-of-node=a]` does. */
+export const sliceCounts = (page, within = '') =>
+  page.locator(`[data-slice][data-kind=calls]${within}`).evaluateAll((items) => {
+    const counts = {};
+    for (const { dataset } of items)
+      counts[dataset.slice] = (counts[dataset.slice] ?? 0) + Number(dataset.count);
+    return counts;
+  });

@@ -28,12 +28,12 @@ export function memorySource(name: string, bytes: Uint8Array): ByteSource {
   };
 }
 
-const damaged = ({ name }: ByteSource): Failure =>
+export const damaged = (name: string): Failure =>
   new Failure('DamagedResult', `${name} is cut short or damaged: download or convert it again`);
 
 async function readExactly(source: ByteSource, offset: number, length: number): Promise<Uint8Array> {
   const bytes = await source.read(offset, length);
-  if (bytes.length !== length) throw damaged(source);
+  if (bytes.length !== length) throw damaged(source.name);
   return bytes;
 }
 
@@ -42,7 +42,7 @@ async function readJson<Value>(source: ByteSource, offset: number, length: numbe
   try {
     return JSON.parse(text) as Value;
   } catch {
-    throw damaged(source);
+    throw damaged(source.name);
   }
 }
 
@@ -96,7 +96,7 @@ export class ColumnFile {
         let at = 0;
         for (const column of columns)
           at = decodeColumn(bytes, at, (decoded[column] = new Float64Array(length)));
-        if (at !== bytes.length) throw damaged(this.#source);
+        if (at !== bytes.length) throw damaged(this.#source.name);
         return decoded;
       },
     );

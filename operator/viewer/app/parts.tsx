@@ -152,10 +152,11 @@ export function Choice(props: {
   );
 }
 
-export function Legend(): VNode {
+export function Legend({ title }: { title?: string }): VNode {
   const palette = usePalette();
   return (
     <span class="legend">
+      {title}
       {['User', 'Kernel', 'JIT'].map((kind) => (
         <span key={kind}>
           <i style={{ background: palette.fill(kind.toLowerCase(), '') }} />

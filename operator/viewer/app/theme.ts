@@ -32,8 +32,10 @@ const SHADES: Record<string, [number, number, number, number, number]> = {
   kernel: [210, 14, 72, 74, 66],
   jit: [160, 12, 46, 58, 50],
   group: [220, 0, 10, 84, 62],
-  span: [265, 230, 56, 77, 68],
 };
+
+/** For calls and other spans: hues and lightness alternate, so that the first few are furthest apart. */
+const SERIES = ['#b3a2ee', '#f3d668', '#6fcbc4', '#f29cb4', '#b9d98a', '#c9b091', '#a9c3d6', '#dc9ee0'];
 
 function scatter(name: string): number {
   let hash = 0x811c9dc5;
@@ -50,7 +52,9 @@ export interface Palette {
   /** Text on a coloured bar. */
   ink: string;
   /** A name always gets the same colour of its kind. */
-  fill(kind: string | undefined, name: string): string;
+  fill(kind: string, name: string): string;
+  /** Spans with a rank get colours that differ; the others get one by their name. */
+  spanFill(name: string, rank?: number): string;
 }
 
 function readPalette(): Palette {
@@ -59,12 +63,14 @@ function readPalette(): Palette {
     style.getPropertyValue(`--${name}`),
   );
   const dark = isDark();
-  const fill = (kind = 'span', name: string): string => {
-    const [hue, spread, saturation, inLight, inDark] = SHADES[kind] ?? SHADES.span;
+  const fill = (kind: string, name: string): string => {
+    const [hue, spread, saturation, inLight, inDark] = SHADES[kind];
     const offset = name ? scatter(name) : 0;
     return `hsl(${hue + offset * spread} ${saturation - (dark ? 12 : 0)}% ${(dark ? inDark : inLight) + offset * 6}%)`;
   };
-  return { text, muted, line, band, surface, ink: '#16181d', fill };
+  const spanFill = (name: string, rank = Math.floor((scatter(name) + 0.5) * SERIES.length)): string =>
+    SERIES[rank % SERIES.length];
+  return { text, muted, line, band, surface, ink: '#16181d', fill, spanFill };
 }
 
 export function usePalette(): Palette {

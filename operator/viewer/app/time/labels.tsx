@@ -51,11 +51,14 @@ export function LineLabel({ line, toggle }: { line: Line; toggle: (key: string) 
       data-node={level === 'node' ? title : undefined}
       onClick={() => toggle(key)}
     >
-      <small>{level}</small> {title} <small>{detail}</small>
+      <span>
+        <small>{level}</small> {title} <small>{detail}</small>
+      </span>
     </button>
   );
 }
 
+/** Spans that share a pixel are drawn as the longest of them, and so they are counted here. */
 function spansOf(scene: Scene, line: TrackLine): VNode[] {
   const counts = new Map<string, number>();
   eachItem(scene, line, ({ label: { text }, items, index }) =>
@@ -73,7 +76,7 @@ function spansOf(scene: Scene, line: TrackLine): VNode[] {
         data-of-node={node.name}
         data-count={count}
       >
-        {track.thread?.name ?? track.lane} on {node.name}: {label}, {count} {track.kind}
+        {track.thread?.name ?? track.lane} on {node.name}: {count} {track.kind} drawn as {label}
       </li>
     ));
 }

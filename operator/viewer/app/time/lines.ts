@@ -22,7 +22,7 @@ export type Line = Heading | TrackLine;
 /** A node's tracks, or a text in their place. */
 export type NodeTracks = Track[] | string;
 
-export const rowHeight = ({ kind }: Track): number => (kind === 'samples' ? 14 : 19);
+export const rowHeight = ({ kind }: Track): number => (kind === 'samples' ? 16 : 20);
 
 /** The groups of tracks that share a key, the busiest first. */
 function groupBy(tracks: Track[], keyOf: (track: Track) => string): [string, Track[]][] {
@@ -53,11 +53,13 @@ export function layOutLines(
   function addTracks(node: ChartNode, tracks: Track[], indent: number): void {
     for (const [index, track] of tracks.entries()) {
       const isFirst = index === 0;
+      // Tracks that are no thread of the kernel's, such as goroutines, have a negative tid.
+      const tid = track.thread?.tid ?? -1;
       lines.push({
         ...{ key: `${node.name}/${track.id}`, node, track, indent, isFirst, top: bottom() },
         height: track.depths * rowHeight(track) + 2 * TRACK_PADDING,
         title: isFirst ? (track.thread?.name ?? track.lane ?? '') : '',
-        detail: isFirst ? `${track.thread?.tid ?? ''}` : '',
+        detail: isFirst && tid >= 0 ? `${tid}` : '',
       });
     }
   }

@@ -8,6 +8,8 @@ import { type Item, type Scene, eachItem, xOf } from './scene.ts';
 
 export interface Look {
   palette: Palette;
+  /** Of the probed functions, by label, so that each has one colour on all nodes. */
+  ranks: Map<string, number>;
   matches?: (name: string) => boolean;
   isChosen: (item: Item) => boolean;
 }
@@ -31,7 +33,7 @@ function hatch(context: CanvasRenderingContext2D, [x, y, width, height]: Rectang
 }
 
 function paintTrack(context: CanvasRenderingContext2D, scene: Scene, line: TrackLine, look: Look): void {
-  const { palette, matches, isChosen } = look;
+  const { palette, ranks, matches, isChosen } = look;
   const height = rowHeight(line.track);
   const leastWidth = line.track.kind === 'samples' ? 2 : 1;
   const fills = new Map<Item['label'], string>();
@@ -43,7 +45,9 @@ function paintTrack(context: CanvasRenderingContext2D, scene: Scene, line: Track
     const width = Math.max(leastWidth, Math.min(scene.width, right) - x);
     const bar: Rectangle = [x, y, width > 4 ? width - 0.5 : width, height - 1];
     const isDimmed = matches && !matches(label.text);
-    if (!fills.has(label)) fills.set(label, palette.fill(label.kind, label.text));
+    const { kind, text } = label;
+    if (!fills.has(label))
+      fills.set(label, kind ? palette.fill(kind, '') : palette.spanFill(text, ranks.get(text)));
     context.globalAlpha = isDimmed ? DIMMED : 1;
     context.fillStyle = fills.get(label)!;
     context.fillRect(...bar);

@@ -36,7 +36,7 @@ export function eachItem(
     for (let index = 0; index < items.id.length; index++) {
       const left = xOf(scene, line.node.offsetNs + items.startNs[index]);
       const right = xOf(scene, line.node.offsetNs + items.endNs[index]);
-      if (left > scene.width + 0.5) break;
+      if (left > scene.width) break;
       if (right >= 0) visit({ line, items, index, label: labels[items.label[index]] }, depth, left, right);
     }
   }

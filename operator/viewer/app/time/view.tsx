@@ -29,6 +29,7 @@ export function TimeView({ source, summary }: ViewProps): VNode {
   const [hover, setHover] = useState<{ item?: Item; at: MouseEvent }>();
   const loader = useMemo(() => new Loader(source, () => setArrivals((count) => count + 1)), [source]);
   const nodes = useMemo(() => chartNodes(summary), [summary]);
+  const ranks = useMemo(() => new Map(summary.functions.map(({ probe }, rank) => [probe, rank])), [summary]);
   const wholeNs = Math.ceil(Math.max(1, ...nodes.map(({ offsetNs, durationNs }) => offsetNs + durationNs)));
   const chosenNode = nodes.find(({ name }) => name === state.node);
   const closedKeys = useMemo(() => new Set(closed?.split(',')), [closed]);
@@ -55,6 +56,7 @@ export function TimeView({ source, summary }: ViewProps): VNode {
   useLayoutEffect(() => {
     paint(prepare(canvas.current!, scene.width, scene.height), scene, {
       palette,
+      ranks,
       matches: matcherOf(search),
       isChosen,
     });
@@ -130,7 +132,7 @@ export function TimeView({ source, summary }: ViewProps): VNode {
           </a>
         )}
         <span class="gap" />
-        {summary.stacks && <Legend />}
+        {summary.stacks && <Legend title="Samples:" />}
         <Search what="calls and samples" />
       </div>
       {loader.error && (
