@@ -1,0 +1,82 @@
+/** The way from a node to a worker: who is granted which keys, and which symbol files are believed. */
+import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { readFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { FolderStore } from '../../contract/store/folder.ts';
+import { grantServer } from '../../operator/controller/grants.ts';
+import { SymbolCache } from '../../operator/worker/symbol-cache.ts';
+import { scratch } from '../support/run.js';
+
+const digestOf = (text) => createHash('sha256').update(text).digest('hex');
+
+async function bucketWith(...texts) {
+  const store = new FolderStore(scratch());
+  for (const text of texts) await store.write(`symbols/${digestOf(text)}`, text);
+  return store;
+}
+
+test("a collector is granted its own capture's keys, and the symbol files that are new", async (t) => {
+  const capture = { metadata: { uid: 'c' }, spec: { node: 'n1', sessionUid: 's' } };
+  const kube = {
+    get: async () => capture,
+    // The token is the node's name.
+    create: async (_path, { spec: { token, audiences } }) => {
+      const user = { username: 'collector', extra: { 'authentication.kubernetes.io/node-name': [token] } };
+      return { status: { authenticated: true, audiences, user } };
+    },
+  };
+  const store = Object.assign(await bucketWith('old'), { presignPut: async () => 'signed' });
+  const server = grantServer({ kube, store, collectorUser: 'collector', log: { warn() {} } }).listen(
+    0,
+    '127.0.0.1',
+  );
+  t.after(() => (server.close(), server.closeAllConnections()));
+  await once(server, 'listening');
+  const ask = (node, { uid = 'c', files = ['cpu.perf.data'], symbols = [] } = {}) =>
+    fetch(`http://127.0.0.1:${server.address().port}/v1/grants`, {
+      method: 'POST',
+      headers: { authorization: `Bearer ${node}`, 'content-type': 'application/json' },
+      body: JSON.stringify({ capture: { namespace: 'shop', name: 'a', uid }, files, symbols }),
+    });
+
+  const grants = await (await ask('n1', { symbols: ['old', 'new'].map(digestOf) })).json();
+  assert.deepEqual(
+    Object.values({ ...grants.files, ...grants.symbols }).map(({ key }) => key),
+    ['sessions/shop/s/raw/n1/cpu.perf.data', `symbols/${digestOf('new')}`],
+  );
+  assert.equal((await ask('n2')).status, 403);
+  assert.equal((await ask('n1', { uid: 'earlier' })).status, 410);
+  assert.equal((await ask('n1', { files: ['../n2/manifest.json'] })).status, 400);
+  assert.equal((await ask('n1', { symbols: ['../summary.json'] })).status, 400);
+  capture.status = { phase: 'Uploaded' };
+  assert.equal((await ask('n1')).status, 410);
+});
+
+test('a symbol file that does not match its name is removed, and its true copy is taken later', async () => {
+  const store = await bucketWith();
+  const digest = digestOf('true');
+  const cache = new SymbolCache(store, scratch());
+  const job = scratch();
+  await store.write(`symbols/${digest}`, 'forged');
+  await cache.provide(digest, job);
+  assert.deepEqual([readdirSync(job), await store.stat(`symbols/${digest}`)], [[], undefined]);
+
+  await store.write(`symbols/${digest}`, 'true');
+  await cache.provide(digest, job);
+  assert.equal(readFileSync(join(job, digest), 'utf8'), 'true');
+});
+
+test('the cache drops the file longest unused, and a job keeps its own', async () => {
+  const folder = scratch();
+  const cache = new SymbolCache(await bucketWith('aaaa', 'bbbb', 'cccc'), folder, 8);
+  const jobs = [];
+  for (const text of ['aaaa', 'bbbb', 'aaaa', 'cccc']) {
+    jobs.push(scratch());
+    await cache.provide(digestOf(text), jobs.at(-1));
+  }
+  assert.deepEqual(readdirSync(folder).sort(), ['aaaa', 'cccc'].map(digestOf).sort());
+  assert.equal(readFileSync(join(jobs[1], digestOf('bbbb')), 'utf8'), 'bbbb');
+});
