@@ -90,7 +90,7 @@ describe('a fleet', needs('chromium'), () => {
     const { page, problems } = await open(t, link);
     await page.getByRole('progressbar', { name: 'Recording' }).waitFor();
     sessions[0].status = status;
-    await page.getByText('No collector runs there').waitFor();
+    await page.getByLabel('warnings').getByText('on c: no collector runs there').waitFor();
     const [download] = await Promise.all([
       page.waitForEvent('download'),
       page.getByRole('link', { name: 'stacks.folded' }).first().click(),

@@ -9,7 +9,7 @@ export interface ViewerBundle {
   style: string;
 }
 
-/** The most column data that trace.html holds, before compression: about 2,500,000 calls. */
+/** The most column data that trace.html holds, before compression: two to three million events. */
 export const EMBEDDED_LIMIT_BYTES = 24 << 20;
 
 export interface Embedded {

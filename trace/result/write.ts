@@ -13,7 +13,7 @@ import { EMBEDDED_LIMIT_BYTES, type ViewerBundle, offlinePage } from './page.ts'
 export type { ViewerBundle };
 
 export const SEE_ALL =
-  'For everything, open the session’s link, or run `fleetprof serve` on the result’s folder.';
+  'For everything, open the session’s link, or run “fleetprof serve” on the result’s folder.';
 
 /** A folder is a result once it has a summary, so that goes first and comes back last, whole. */
 export async function writeFiles(

@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import * as layout from '../../../../contract/layout.ts';
 import type { NodeSummary, Summary, Warning } from '../../../../contract/summary.ts';
 import type { Source } from '../data/source.ts';
-import { formatBytes, formatCount, formatInstant, formatNs, formatShare, sentence } from '../format.ts';
+import { fileName, formatBytes, formatCount, formatInstant, formatNs, formatShare } from '../format.ts';
 import { usePages } from '../hooks.ts';
 import { Figures, Pending, Phase } from '../parts.tsx';
 import { linkTo } from '../url-state.ts';
@@ -21,6 +21,11 @@ const PURPOSES: Record<string, string> = {
   [layout.COLUMNS]: 'The index that the charts read',
 };
 
+function purposeOf(path: string): string {
+  const [folder, node] = path.split('/');
+  return PURPOSES[path] ?? `${folder === 'raw' ? 'Recorded on' : 'Only'} ${node}`;
+}
+
 export function Messages({
   kind,
   messages,
@@ -33,8 +38,8 @@ export function Messages({
     <ul class={`messages ${kind}`} aria-label={`${kind}s`}>
       {messages.map(({ code, message, node }, index) => (
         <li key={index}>
-          <b>{code}</b> {node && <span class="muted">on {node} </span>}
-          {sentence(message)}
+          <b>{code}</b> {node && <span class="muted">on {node}: </span>}
+          {message}
         </li>
       ))}
     </ul>
@@ -57,7 +62,14 @@ function headline({ durationNs, nodes, stacks, functions, lost }: Summary): [str
 function Nodes({ summary: { nodes, startEpochMs } }: { summary: Summary }): VNode {
   const isFailed = ({ outcome }: NodeSummary): number => Number(outcome === 'Failed');
   const name = (node: NodeSummary): VNode =>
-    isFailed(node) ? <>{node.name}</> : <a href={linkTo({ view: 'flame', node: node.name })}>{node.name}</a>;
+    isFailed(node) ? (
+      <span title={node.message}>
+        {node.name}
+        <span class="binary">{node.message}</span>
+      </span>
+    ) : (
+      <a href={linkTo({ view: 'flame', node: node.name })}>{node.name}</a>
+    );
   return (
     <section class="card">
       <div class="toolbar">
@@ -83,8 +95,6 @@ function Nodes({ summary: { nodes, startEpochMs } }: { summary: Summary }): VNod
 
 function Downloads({ server }: Required<Pick<Source, 'server'>>): VNode {
   const { value: pages, error, more } = usePages((after) => server.files(after));
-  const purposeOf = (path: string): string =>
-    PURPOSES[path] ?? (path.startsWith('raw/') ? 'As recorded' : 'One node');
   return (
     <section class="card">
       <div class="toolbar">
@@ -100,7 +110,7 @@ function Downloads({ server }: Required<Pick<Source, 'server'>>): VNode {
               isWide: true,
               cell: ({ path }) => (
                 <a href={server.fileUrl(path)} title={path} download>
-                  {path}
+                  {fileName(path)}
                 </a>
               ),
             },
