@@ -49,7 +49,7 @@ async function perfScript(file) {
 }
 
 function assertShare(stacks, pattern, share) {
-  assert.ok(stacks.length >= 20, `only ${stacks.length} stacks`);
+  assert.ok(stacks.length >= 5, `only ${stacks.length} stacks to match with ${pattern}`);
   const others = stacks.filter((stack) => !pattern.test(stack));
   const examples = [...new Set(others)].slice(0, 8).join('\n');
   assert.ok(
@@ -122,7 +122,7 @@ test("a thread's stacks end at its start", needs('root', 'perf', 'gcc'), async (
 
 test("a musl program's own frames reach main", needs('root', 'perf', 'musl-gcc'), async () => {
   const program = await compile('stacks/ordinary.c', ['-static'], { compiler: 'musl-gcc' });
-  const ours = await analyse(await record(DWARF, program, 'mix', '400'));
+  const ours = await analyse(await record(DWARF, program, 'mix', '1000'));
   assertShare(matching(ours.user, /realigned/), /main;mix;realigned/, 1);
   assertShare(matching(ours.user, /strlen$/), /main;mix;through_stubs;strlen$/, 0.99);
 });

@@ -55,7 +55,9 @@ export class FileSymbols {
   symbolAt(address: number): FoundSymbol | undefined {
     const symbol = (this.isStub(address) ? this.#stubs() : this.#functions())?.find(address);
     if (!symbol || symbol.size > 0) return symbol;
-    // A symbol without a size ends with its section, or where the unwind tables begin another function.
+    // A symbol without a size ends with its unwind entry, or else with its section or at the next entry.
+    const own = this.callFrames?.boundsAt(symbol.start);
+    if (own) return address < own.end ? symbol : undefined;
     const section = this.#sectionAt(address);
     const laterStart = Math.max(section?.address ?? Infinity, this.callFrames?.boundsAt(address)?.start ?? 0);
     return laterStart <= symbol.start ? symbol : undefined;

@@ -4,7 +4,7 @@ import type { CodeMap } from '../symbols/binary.ts';
 import { truncationWarnings, type UnwindEnd } from './ends.ts';
 import { MACHINES, type Machine } from './machines.ts';
 import { Registers } from './registers.ts';
-import { NO_TABLE, entryRule, isFrameEmpty, type Rule } from './rule.ts';
+import { NO_TABLE, SIGNAL, entryRule, isFrameEmpty, type Rule } from './rule.ts';
 import { STACK_ALIGNMENT, SteppedFrames } from './stepped-frames.ts';
 import { Walker } from './walker.ts';
 
@@ -71,6 +71,12 @@ export class Unwinder {
   #walkFromCode(ip: number): UnwindEnd {
     const machine = this.#machine;
     const rule = this.#innermostRule(ip);
+    if (rule.kind === 'no-table' && this.#walker.ruleAt(ip - 2)?.kind === 'signal') {
+      // The trampoline's last instruction is the system call, so during that call `ip` is past its end.
+      const end = this.#walk(SIGNAL);
+      this.addresses[0] = ip - 2;
+      return end;
+    }
     const sp = this.#registers.sampled(machine.sp);
     const isMisaligned = rule.cfaRegister === machine.sp && (sp + rule.cfaOffset) % STACK_ALIGNMENT !== 0;
     const end = this.#walk(rule);

@@ -18,6 +18,9 @@ static volatile long sink;
 static volatile int taken;
 static char **stack_top;
 
+/* One shot at a time, so that the program runs between two samples however slow the machine is. */
+static void arm(void) { setitimer(ITIMER_REAL, &(struct itimerval){{0, 0}, {0, 1000}}, NULL); }
+
 static void sample(int number, siginfo_t *info, void *context) {
   mcontext_t *saved = &((ucontext_t *)context)->uc_mcontext;
   uint64_t record[34] = {0};
@@ -34,6 +37,7 @@ static void sample(int number, siginfo_t *info, void *context) {
   record[33] = (uint64_t)stack_top - sp;
   if (write(1, record, sizeof record) < 0 || write(1, (void *)sp, record[33]) < 0) _exit(1);
   if (++taken == SAMPLES) _exit(0);
+  arm();
 }
 
 KEEP static int compare(const void *a, const void *b) { return *(const int *)a - *(const int *)b; }
@@ -76,7 +80,7 @@ KEEP void interrupted(void) {
 int main(int argc, char **argv) {
   stack_top = argv;
   sigaction(SIGALRM, &(struct sigaction){.sa_sigaction = sample, .sa_flags = SA_SIGINFO}, NULL);
-  setitimer(ITIMER_REAL, &(struct itimerval){{0, 1000}, {0, 1000}}, NULL);
+  arm();
   while (taken < SAMPLES / 2) sorts(50);
   interrupted();
   return 1;
