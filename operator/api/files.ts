@@ -1,7 +1,15 @@
 /** The files of one result in a Store. */
 import { buffer, json } from 'node:stream/consumers';
 import { Failure } from '../../contract/errors.ts';
-import { COLUMNS, FLAME_GRAPH, FOLDED_STACKS, PPROF, SUMMARY, TIME_CHART } from '../../contract/layout.ts';
+import {
+  CALL_GRAPH,
+  COLUMNS,
+  FLAME_GRAPH,
+  FOLDED_STACKS,
+  PPROF,
+  SUMMARY,
+  TIME_CHART,
+} from '../../contract/layout.ts';
 import type { StoredObject } from '../../contract/store/store.ts';
 import type { Summary } from '../../contract/summary.ts';
 import { damaged } from '../../trace/query/column-file.ts';
@@ -10,7 +18,7 @@ import type { OpenResult } from './catalogue.ts';
 import type { ResultFile } from './wire.ts';
 
 /** Only these are served: a folder may hold anything else, and symbol files belong to no one result. */
-const TOP_FILES = [FLAME_GRAPH, TIME_CHART, FOLDED_STACKS, PPROF, SUMMARY, COLUMNS];
+const TOP_FILES = [FLAME_GRAPH, TIME_CHART, FOLDED_STACKS, PPROF, CALL_GRAPH, SUMMARY, COLUMNS];
 const FOLDERS = ['raw', 'nodes'];
 
 function isServed(path: string): boolean {

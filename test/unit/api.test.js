@@ -123,9 +123,9 @@ test('charts come from the merged file or from one node', async () => {
 });
 
 test('files download as attachments, raw ones too, but no symbol file', async () => {
-  const { files, next } = await answer(`${CART}/files?limit=7`);
+  const { files, next } = await answer(`${CART}/files?limit=8`);
   assert.deepEqual(files.at(-1), { path: 'raw/a/cpu.perf.data', sizeBytes: 8 });
-  assert.equal((await answer(`${CART}/files?after=${next}`)).files.length, 12);
+  assert.equal((await answer(`${CART}/files?after=${next}`)).files.length, 14);
   assert.equal(await (await ask(`${CART}/files/raw/a/cpu.perf.data`)).text(), 'PERFILE2');
   const { headers } = await ask(`${CART}/files/trace.html`);
   assert.match(headers.get('content-disposition'), /^attachment/);

@@ -25,7 +25,13 @@ test('a result has every file, and its page takes at most 12 bytes an event', as
   const folder = join(scratch(), 'new');
   const summary = await writeResult(serverTrace('a', { requests: 30_000 }), folder, NO_VIEWER);
   assert.deepEqual(readdirSync(folder).sort(), [
-    ...['flamegraph.svg', 'profile.pb.gz', 'stacks.folded', 'summary.json', 'trace.columns', 'trace.html'],
+    'calls.dot',
+    'flamegraph.svg',
+    'profile.pb.gz',
+    'stacks.folded',
+    'summary.json',
+    'trace.columns',
+    'trace.html',
   ]);
   assert.equal(readJson(folder, 'summary.json').stacks.samples, 30_000);
   assert.deepEqual(
@@ -33,6 +39,9 @@ test('a result has every file, and its page takes at most 12 bytes an event', as
     [30_000, 30_000],
   );
   assert.ok(statSync(join(folder, 'trace.html')).size <= 12 * 90_000);
+
+  await writeResult({ ...serverTrace('a'), slices: [] }, folder, NO_VIEWER);
+  assert.ok(!readdirSync(folder).includes('calls.dot'));
 });
 
 test('a merge needs each node only in its turn, and keeps pods apart', async () => {

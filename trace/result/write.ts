@@ -1,8 +1,17 @@
 import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { COLUMNS, FLAME_GRAPH, FOLDED_STACKS, PPROF, SUMMARY, TIME_CHART } from '../../contract/layout.ts';
+import {
+  CALL_GRAPH,
+  COLUMNS,
+  FLAME_GRAPH,
+  FOLDED_STACKS,
+  PPROF,
+  SUMMARY,
+  TIME_CHART,
+} from '../../contract/layout.ts';
 import type { Summary } from '../../contract/summary.ts';
 import { createSummariser } from '../analyse/summary.ts';
+import { callGraphDot } from '../export/call-graph.ts';
 import { writeFlameGraph } from '../export/flame-graph.ts';
 import { writeFolded } from '../export/folded.ts';
 import { writePprof } from '../export/pprof.ts';
@@ -28,6 +37,8 @@ export async function writeFiles(
   await writeFlameGraph(trace, join(folder, FLAME_GRAPH));
   await writeFolded(trace, join(folder, FOLDED_STACKS));
   await writePprof(trace, join(folder, PPROF));
+  if (summary.functions.length === 0) await rm(join(folder, CALL_GRAPH), { force: true });
+  else await writeFile(join(folder, CALL_GRAPH), callGraphDot(summary.functions));
   const partial = join(folder, `.${SUMMARY}.partial`);
   await writeFile(partial, `${JSON.stringify(summary, null, 2)}\n`);
   await rename(partial, join(folder, SUMMARY));

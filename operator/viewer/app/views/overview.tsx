@@ -17,6 +17,7 @@ const PURPOSES: Record<string, string> = {
   [layout.TIME_CHART]: 'This viewer with its data, offline',
   [layout.FOLDED_STACKS]: 'For speedscope and FlameGraph',
   [layout.PPROF]: 'For pprof and Pyroscope',
+  [layout.CALL_GRAPH]: 'Who calls whom, for Graphviz',
   [layout.SUMMARY]: 'The figures, for scripts',
   [layout.COLUMNS]: 'The index that the charts read',
 };
