@@ -7,7 +7,7 @@ metadata:
 data:
   probes.csv: |
     redis-server,redis-server,^getCommand$,GET
-    redis-server,redis-server,^lookupKeyRead$,lookup
+    redis-server,redis-server,^incrCommand$,INCR
 ---
 apiVersion: fleetprof.dev/v1alpha1
 kind: ProfileSession

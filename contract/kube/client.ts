@@ -69,17 +69,20 @@ export class Kube {
       if (value !== undefined && value !== '') url.searchParams.set(name, String(value));
     }
     const options = await this.#connection.options();
+    const payload = body ? JSON.stringify(body) : '';
     const headers = {
       ...options.headers,
       accept: 'application/json',
       'user-agent': 'fleetprof',
+      // Node adds none to a DELETE, whose body the server would then take for the next request.
+      'content-length': Buffer.byteLength(payload),
       'content-type': method === 'PATCH' ? 'application/merge-patch+json' : 'application/json',
     };
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       (url.protocol === 'http:' ? http : https)
         .request(url, { ...options, method, headers, signal }, resolve)
         .on('error', reject)
-        .end(body && JSON.stringify(body));
+        .end(payload);
     });
     if (response.statusCode! >= 300) throw await errorOf(response, `${method} ${path}`);
     return response;

@@ -153,7 +153,7 @@ test('examples/redis.yaml, on two nodes under redis-benchmark', async (t) => {
 
 test('examples/flame-graph.yaml and examples/probes-from-configmap.yaml, at once', async () => {
   const gets = await Promise.all(
-    servers.map(({ ip }) => prepareClient(namespace, 'redis-benchmark -h $1 -t get -n 200 -c 2 -q', ip)),
+    servers.map(({ ip }) => prepareClient(namespace, 'redis-benchmark -h $1 -t get,incr -n 200 -c 2 -q', ip)),
   );
   await applyExample('flame-graph.yaml');
   await applyExample('probes-from-configmap.yaml');
@@ -166,7 +166,7 @@ test('examples/flame-graph.yaml and examples/probes-from-configmap.yaml, at once
   assert.equal(nodes.length, 1);
   assert.deepEqual(Object.fromEntries(functions.map(({ probe, calls }) => [probe, calls])), {
     GET: 200,
-    lookup: 200,
+    INCR: 200,
   });
   assert.equal((await summaryOf((await endsIn('Succeeded', namespace, 'flame-graph')).url)).nodes.length, 2);
 });
