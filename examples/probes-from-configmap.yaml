@@ -14,7 +14,7 @@ kind: ProfileSession
 metadata:
   name: probes-from-configmap
 spec:
-  duration: 5s
+  duration: 10s
   target:
     workload: deployment/redis
     container: redis

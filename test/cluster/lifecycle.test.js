@@ -85,12 +85,8 @@ test('uploads are granted to collectors only', async (t) => {
 
 test('a session says what it waits for, and goes on when that arrives', async () => {
   await create('early', { duration: '500ms', probes: [{ configMap: { name: 'late' } }] });
-  await kubectl(
-    'wait',
-    `--for=jsonpath={.status.message}=namespace ${namespace} has no ConfigMap "late"`,
-    'prof/early',
-    '-n',
-    namespace,
+  await eventually('the reason', async () =>
+    /Pending.*has no ConfigMap "late"/.test(await kubectl('get', 'prof/early', '-n', namespace)),
   );
   const utf16 = Buffer.from('\ufeffredis-server,redis-server,^setCommand$,Größe\r\n', 'utf16le').toString(
     'base64',
