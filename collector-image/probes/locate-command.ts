@@ -1,12 +1,14 @@
 /** A command is probed before it has mapped anything, so its files are foreseen instead. */
-import { existsSync, realpathSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { isFile } from '../host/files.ts';
 import { findProgram, runProgram } from '../host/program.ts';
 import type { Container } from '../targets/target.ts';
 import { type Candidate, named, notLoaded } from './locate.ts';
 import type { Row } from './rows.ts';
 
 const TIMEOUT_MS = 10_000;
+const MAX_WORDS = 256;
 
 /** The paths in a listing of ldd or ldconfig. */
 async function listedPaths(tool: string, args: string[]): Promise<string[]> {
@@ -31,21 +33,28 @@ export class CommandLocator {
   async locate({ binary, process }: Pick<Row, 'binary' | 'process'>): Promise<Candidate[]> {
     if (binary.startsWith('/')) return [this.candidate(binary)];
     // The command may be a wrapper, such as `taskset 1 ./server`, so any word that is a program counts.
-    const words = [
-      ...this.argv.flatMap((argument) => [argument, ...argument.split(/[\s;&|]+/)]),
-      process,
-      binary,
+    const words = this.argv
+      .flatMap((argument) => [argument, ...argument.split(/[\s;&|]+/)])
+      .slice(0, MAX_WORDS);
+    const linked = await this.programsAndLibraries(words);
+    const likeliestFirst = [
+      () => linked,
+      () => this.candidates([...words, binary].map((word) => resolve(word))),
+      () => this.programsAndLibraries([process, binary]),
+      // It may be loaded later, with dlopen.
+      async () => this.candidates(await this.cached('', 'ldconfig', ['-p'])),
     ];
-    const programs = [...new Set(words.slice(-256).flatMap((word) => (word && findProgram(word)) || []))];
+    for (const candidates of likeliestFirst) {
+      const found = named(binary, await candidates());
+      if (found.length > 0) return found;
+    }
+    throw notLoaded(binary, 'the command (for a plugin, give its full path)', linked);
+  }
+
+  private async programsAndLibraries(words: string[]): Promise<Candidate[]> {
+    const programs = [...new Set(words.flatMap((word) => (word && findProgram(word)) || []))];
     const libraries = await Promise.all(programs.map((program) => this.cached(program, 'ldd', [program])));
-    const linked = this.candidates([...programs, ...libraries.flat()]);
-    let found = named(binary, linked);
-    // It may be loaded later, with dlopen.
-    if (found.length === 0) found = this.candidates([...this.argv, binary].map((word) => resolve(word)));
-    if (named(binary, found).length === 0) found = this.candidates(await this.cached('', 'ldconfig', ['-p']));
-    found = named(binary, found);
-    if (found.length === 0) throw notLoaded(binary, 'the command (for a plugin, give its full path)', linked);
-    return found;
+    return this.candidates([...programs, ...libraries.flat()]);
   }
 
   private cached(key: string, tool: string, args: string[]): Promise<string[]> {
@@ -55,11 +64,11 @@ export class CommandLocator {
   }
 
   private candidates(paths: string[]): Candidate[] {
-    return [...new Set(paths)].filter((path) => existsSync(path)).map((path) => this.candidate(path));
+    return [...new Set(paths)].filter(isFile).map((path) => this.candidate(path));
   }
 
   private candidate(path: string): Candidate {
-    const paths = existsSync(path) ? [realpathSync.native(path), path] : [path];
+    const paths = isFile(path) ? [realpathSync.native(path), path] : [path];
     const { processes, root } = this.container;
     return { paths, pids: processes.map(({ pid }) => pid), open: () => root.open(path) };
   }

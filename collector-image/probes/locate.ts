@@ -1,8 +1,9 @@
 /** Which file, in which processes of a container, a row's `binary` and `process` mean. */
 import { basename } from 'node:path';
 import { Failure } from '../../contract/errors.ts';
-import { mappedFiles, openMapped } from '../targets/maps.ts';
-import { processesNamed } from '../targets/proc.ts';
+import { linkIfThere } from '../host/files.ts';
+import { mappedFiles, openMapped, withoutDeleted } from '../targets/maps.ts';
+import { fullName, processesNamed } from '../targets/proc.ts';
 import type { Container } from '../targets/target.ts';
 import { nearest } from './names.ts';
 import type { Row } from './rows.ts';
@@ -39,10 +40,8 @@ export function notLoaded(binary: string, by: string, candidates: Candidate[]): 
     binary,
     candidates.map(({ paths }) => basename(paths[0])),
   );
-  return new Failure(
-    'ProbeMatchedNothing',
-    `${binary} is not loaded by ${by}; the nearest are ${similar.join(', ')}`,
-  );
+  const hint = similar.length > 0 ? `; the nearest are ${similar.join(', ')}` : '';
+  return new Failure('ProbeMatchedNothing', `${binary} is not loaded by ${by}${hint}`);
 }
 
 export class Locator {
@@ -78,8 +77,12 @@ export class Locator {
     }
     const pids = processes.map(({ pid }) => pid);
     const files = Map.groupBy(pids.flatMap(mappedFiles), ({ inode, path }) => `${inode} ${path}`);
+    // A program also goes by the name it was started under: Debian's redis-server is a link to redis-check-rdb.
+    const started = Map.groupBy(processes, ({ pid }) =>
+      withoutDeleted(linkIfThere(`/proc/${pid}/exe`) ?? ''),
+    );
     const candidates = [...files.values()].map((mappings) => ({
-      paths: [mappings[0].path],
+      paths: [mappings[0].path, ...new Set(started.get(mappings[0].path)?.map(fullName))],
       pids,
       open: () =>
         mappings

@@ -32,20 +32,21 @@ export type Match = UserMatch | KernelMatch;
 /** The file was there, so this cause says more than another container's lack of it. */
 class NoSuchFunction extends Failure {}
 
-async function functionsOf<Item extends Named>(
+/** Throws, with the nearest names, when none matches. */
+export async function functionsOf<Item extends Named>(
   names: FunctionNames<Item>,
-  row: Row,
+  pattern: string,
   path: string,
 ): Promise<Item[]> {
-  const found = await names.matching(row.symbol);
+  const found = await names.matching(pattern);
   if (found.length > 0) return found;
   const file = basename(path);
   const similar = nearest(
-    row.symbol,
+    pattern,
     names.all.map(({ name }) => name),
   );
-  let cause = `no function of ${file} matches ${row.symbol}; the nearest are ${similar.join(', ')}`;
-  if (row.symbol === '') cause = `${file} exports no function; write . to probe all that it has`;
+  let cause = `no function of ${file} matches ${pattern}; the nearest are ${similar.join(', ')}`;
+  if (pattern === '') cause = `${file} exports no function; write . to probe all that it has`;
   if (names.all.length === 0)
     cause = `${file} has no function symbols: it is stripped, and has no debug file`;
   throw new NoSuchFunction('ProbeMatchedNothing', cause);
@@ -74,7 +75,7 @@ export class Matcher {
   private async inKernel(row: Row): Promise<Match[]> {
     requireKernelProbes(this.context.trusted);
     this.kernel ??= this.context.resources.use(new KernelFunctions());
-    const functions = await functionsOf(this.kernel.of(row.binary), row, row.binary);
+    const functions = await functionsOf(this.kernel.of(row.binary), row.symbol, row.binary);
     return functions.map((each) => ({ kind: 'kernel', module: basename(row.binary), function: each }));
   }
 
@@ -95,7 +96,7 @@ export class Matcher {
         const { pids } = candidate;
         const inFile = async (): Promise<Match[]> => {
           const file = this.files.open(candidate, container.root);
-          const functions = await functionsOf(file.binary.names, row, file.path);
+          const functions = await functionsOf(file.binary.names, row.symbol, file.path);
           return functions.map((each) => ({ kind: 'user', container, pids, file, function: each }));
         };
         matches = matches.concat(await inFile().catch(collect));

@@ -1,4 +1,5 @@
 /** Matching a row's pattern against the functions of a binary, and naming what it matched. */
+import { basename } from 'node:path';
 import { distance } from 'fastest-levenshtein';
 import { Lines } from '../host/pattern.ts';
 
@@ -14,6 +15,10 @@ const LONGEST_COMPARED = 200;
 
 /** GCC moves a function's unlikely paths into `NAME.cold`, which is jumped to and never called. */
 const isColdPart = ({ raw }: Named): boolean => /\.cold(\.\d+)?$/.test(raw);
+
+/** A C++ signature that is cut off, as in `Link::Update(geometry`, is no pattern to grep but has only one meaning. */
+export const asPattern = (symbol: string): string =>
+  symbol.replace(/^([^(\\[]*::[\w~]+)\((?=[^()\\]*$)/, '$1\\(');
 
 export class FunctionNames<Item extends Named> implements Disposable {
   readonly all: Item[];
@@ -35,7 +40,7 @@ export class FunctionNames<Item extends Named> implements Disposable {
   /** An empty pattern means the exported functions. */
   async matching(pattern: string): Promise<Item[]> {
     if (pattern === '') return this.all.filter(({ exported }) => exported);
-    return [...new Set((await this.lines.matching(pattern)).map((index) => this.owners[index]))];
+    return [...new Set((await this.lines.matching(asPattern(pattern))).map((index) => this.owners[index]))];
   }
 
   [Symbol.dispose](): void {
@@ -75,22 +80,21 @@ export interface Labelled {
 
 /** For each function the plainest label that no other has. */
 export function labelsOf(functions: Labelled[]): string[] {
-  const choices = functions.map(({ name, shortName, binary, given, isOnlyMatch }, index) => {
+  const choices = functions.map(({ name, shortName, binary, given, isOnlyMatch }) => {
     const prefix = given === '' || given === shortName ? '' : `${given}:`;
-    const file = binary.slice(binary.lastIndexOf('/') + 1);
     const first = given !== '' && isOnlyMatch ? given : prefix + shortName;
-    return [
-      first,
-      prefix + shortName,
-      prefix + name,
-      `${prefix}${name} (${file})`,
-      `${prefix}${name} #${index + 1}`,
-    ];
+    return [first, prefix + shortName, prefix + name, `${prefix}${name} in ${basename(binary)}`];
   });
-  let labels = choices.map(([first]) => first);
-  for (let level = 1; level < 5; level++) {
-    const uses = Map.groupBy(labels, (label) => label);
-    labels = labels.map((label, index) => (uses.get(label)?.length === 1 ? label : choices[index][level]));
+  const labels = choices.map(([first]) => first);
+  const clashes = (): number[][] =>
+    [...Map.groupBy(labels.keys(), (index) => labels[index]).values()].filter(({ length }) => length > 1);
+  for (const level of [1, 2, 3]) {
+    for (const indexes of clashes()) {
+      if (new Set(indexes.map((index) => choices[index][level])).size === 1) continue;
+      for (const index of indexes) labels[index] = choices[index][level];
+    }
   }
+  // Static functions of two source files, versions of a symbol, or a C++ destructor's variants.
+  for (const indexes of clashes()) indexes.forEach((index, nth) => (labels[index] += ` #${nth + 1}`));
   return labels;
 }

@@ -73,7 +73,7 @@ export function withDescendants(roots: ProcessStat[], among: ProcessStat[]): Pro
 }
 
 /** The kernel cuts a name at 15 bytes. The first argument gives the rest. */
-function fullName({ pid, name }: Pick<ProcessStat, 'pid' | 'name'>): string {
+export function fullName({ pid, name }: Pick<ProcessStat, 'pid' | 'name'>): string {
   const program = name.length === COMM_LENGTH ? basename(argumentsOf(pid)[0] ?? '') : '';
   return program.startsWith(name) ? program : name;
 }

@@ -39,6 +39,40 @@ function addHostCommands(program: Command): void {
     );
 }
 
+function addProbeCommands(program: Command): void {
+  const load = (): Promise<typeof import('./probes.ts')> => import('./probes.ts');
+  const probes = program.command('probes').description('check a probes.csv, or list what can be probed');
+  probes
+    .command('check')
+    .description('read a probes.csv and show its rows')
+    .argument('<FILE>')
+    .option('--json', 'print an array of {line, binary, process, symbol, name}')
+    .action(async (file: string, options: { json?: boolean }) => (await load()).check(file, options));
+  probes
+    .command('libs')
+    .description('list the program and libraries that a process has loaded')
+    .argument('<PROCESS>', 'a pid, or a name as pgrep takes it')
+    .action(async (name: string) => (await load()).libs(name));
+  probes
+    .command('symbols')
+    .description('list the functions of a binary that a pattern would probe')
+    .argument('<BINARY>', 'a file, the name of a library, NAME.ko or vmlinux')
+    .argument('[REGEX]', 'as grep -E takes it')
+    .option('--process <PROCESS>', 'look for BINARY as this process sees it, inside its container')
+    .action(async (binary: string, pattern: string | undefined, options: { process?: string }) =>
+      (await load()).symbols(binary, pattern, options),
+    );
+
+  program
+    .command('doctor')
+    .description('show what this kernel can record, and how to get the rest')
+    .option('--json', 'print the report as JSON')
+    .option('--cfg', 'print only the missing kernel options, as a .cfg fragment')
+    .action(async (options: { json?: boolean; cfg?: boolean }) =>
+      (await import('./doctor.ts')).doctor(options),
+    );
+}
+
 /** What the chart's pods start. They take their settings from the environment. */
 function addServices(program: Command): void {
   const services = {
@@ -63,6 +97,7 @@ export async function main(args: string[]): Promise<number> {
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
   addHostCommands(program);
+  addProbeCommands(program);
   addServices(program);
 
   try {

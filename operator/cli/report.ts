@@ -1,22 +1,12 @@
 /** What a person wants to read first when a result is ready. */
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { formatNs } from '../../contract/figures.ts';
 import { FLAME_GRAPH, SUMMARY, TIME_CHART } from '../../contract/layout.ts';
 import type { Summary } from '../../contract/summary.ts';
 import { plainText, table } from './terminal.ts';
 
 const ROWS = 10;
-
-export function formatDuration(ns: number): string {
-  const [unit, size] = (
-    [
-      ['s', 1e9],
-      ['ms', 1e6],
-      ['µs', 1e3],
-    ] as const
-  ).find(([, size]) => ns >= size) ?? ['ns', 1];
-  return `${Number((ns / size).toPrecision(3))} ${unit}`;
-}
 
 function hottest({ stacks }: Summary): string | undefined {
   if (stacks === undefined || stacks.samples === 0) return undefined;
@@ -35,7 +25,7 @@ function probed({ functions }: Summary): string | undefined {
     .slice(0, ROWS)
     .map(({ calls, unfinished, totalNs, p50Ns, p99Ns, maxNs, probe }) => [
       String(calls),
-      ...[totalNs, p50Ns, p99Ns, maxNs].map((ns) => (calls > unfinished ? formatDuration(ns) : '-')),
+      ...[totalNs, p50Ns, p99Ns, maxNs].map((ns) => (calls > unfinished ? formatNs(ns) : '-')),
       unfinished > 0 ? `${probe} (${unfinished} unfinished)` : probe,
     ]);
   const more = functions.length > ROWS ? `\n... and ${functions.length - ROWS} more` : '';

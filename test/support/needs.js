@@ -10,6 +10,7 @@ export function which(program) {
 
 function has(need) {
   if (need === 'root') return process.getuid() === 0;
+  if (need === 'x86_64') return process.arch === 'x64';
   return need.startsWith('/') ? existsSync(need) : which(need) !== undefined;
 }
 

@@ -27,7 +27,8 @@ export function start(program, args = [], { input, ...options } = {}) {
   child.stderr?.setEncoding('utf8').on('data', (text) => (running.stderr += text));
   // A program may exit without reading its input.
   child.stdin?.on('error', () => {});
-  if (input !== undefined) child.stdin.end(input);
+  // A program may end without reading its input.
+  if (input !== undefined) child.stdin.on('error', () => {}).end(input);
   running.done = new Promise((resolve, reject) => {
     child.on('error', reject);
     child.on('close', (code, signal) =>

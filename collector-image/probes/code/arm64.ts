@@ -76,6 +76,7 @@ function decodePiece({ start, bytes }: Code): Instruction[] {
       size: 4,
       ...controlOf(word, address),
       refersTo: referenceOf(word, address),
+      loads: is(word, LOAD_LITERAL),
       probeable: !UNPROBEABLE.some((encoding) => is(word, encoding)),
       keepsFrame: false,
     });

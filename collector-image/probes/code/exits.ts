@@ -40,6 +40,7 @@ class Walk {
   private readonly exits: Exit[] = [];
   private readonly restarts: number[] = [];
   private readonly listings = new Set<Listing>();
+  private readonly withHiddenCode = new Set<Listing>();
   private readonly seen = new Set<Instruction>();
   private readonly pending: number[] = [];
   private readonly entry: number;
@@ -96,13 +97,18 @@ class Walk {
     const hasSwitch = reached.some(({ source }) => source !== undefined && source.kind !== 'slot');
     const isCompiled = this.facts.isGo(start) || this.facts.isAtEntryDepth(start) !== undefined;
     const mayCatch = isCompiled && reached.some(({ flow }) => flow === 'call');
-    if (isStub || !(hasSwitch || mayCatch)) return [];
+    if (isStub) return [];
+    if (reached.some((each) => !each.loads && listing.pointsAtUnseen(each, this.seen))) {
+      throw new Uncertain('it takes the address of bytes within itself that may be data or code');
+    }
+    if (!hasSwitch && !mayCatch) return [];
     if (!listing.restIsCode(this.seen)) {
       if (hasSwitch) throw new Uncertain('it jumps indirectly among bytes that may be data');
       return [];
     }
     const hidden = listing.instructions.filter((each) => !this.seen.has(each) && each.flow !== 'padding');
     for (const instruction of hidden) this.seen.add(instruction);
+    if (hidden.length > 0) this.withHiddenCode.add(listing);
     return hidden;
   }
 
@@ -143,7 +149,8 @@ class Walk {
     // A table of cases points into the middle of code, and a table of functions at their starts.
     const first = source.kind === 'table' ? this.facts.pointerAt(source.address) : undefined;
     if (listing.holds(first) && first !== listing.region.start) return;
-    if (first !== undefined && this.facts.regionAt(first)?.start === first) {
+    const hasNoCases = !this.withHiddenCode.has(listing) && this.facts.isAtEntryDepth(address) === true;
+    if (hasNoCases || (first !== undefined && this.facts.regionAt(first)?.start === first)) {
       return this.addExit(instruction, { tailCall: true });
     }
     throw new Uncertain(`the indirect jump at 0x${address.toString(16)} may be a switch or a tail call`);

@@ -42,6 +42,8 @@ export interface Instruction {
   source?: JumpSource;
   /** An address that it computes or reads from. */
   refersTo?: number;
+  /** It reads from `refersTo`, which is therefore data. */
+  loads?: boolean;
   /** The kernel can run it out of line, and rightly. */
   probeable: boolean;
   /** The stack pointer and the return address are the same after it. */

@@ -63,13 +63,18 @@ export class Listing {
    * handlers. They are not when anything fails to decode, or when the code takes their address.
    */
   restIsCode(seen: Set<Instruction>): boolean {
-    const isSeen = (address: number): boolean => seen.has(this.instructions[this.indexes.get(address) ?? -1]);
     return this.instructions.every(
       (instruction) =>
         this.isWhole(instruction) &&
         (!this.holds(instruction.target) || this.indexes.has(instruction.target)) &&
-        (!this.holds(instruction.refersTo) || isSeen(instruction.refersTo) || this.isSwitchBase(instruction)),
+        !this.pointsAtUnseen(instruction, seen),
     );
+  }
+
+  pointsAtUnseen(instruction: Instruction, seen: Set<Instruction>): boolean {
+    const { refersTo } = instruction;
+    if (!this.holds(refersTo) || this.isSwitchBase(instruction)) return false;
+    return !seen.has(this.instructions[this.indexes.get(refersTo) ?? -1]);
   }
 
   /** On arm64 a switch is `adr base, CASES; add base, base, offset; br base`, with the cases right behind. */

@@ -110,6 +110,7 @@ function parseInstruction(
     probeable: isProbeable(input, offset),
     keepsFrame: (flow === 'next' || flow === 'padding') && !/push|pop|leave|enter|%[re]?sp/.test(text),
   };
+  if (comment !== undefined && mnemonic !== 'lea') instruction.loads = true;
   if (input[offset] === LOCK) instruction.locked = true;
   if (flow === 'indirect') instruction.source = sourceOf(text, operands);
   else if (flow !== 'next' && /^0x\w+$/.test(operands)) instruction.target = signed(operands) + shift;

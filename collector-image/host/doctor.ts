@@ -1,0 +1,153 @@
+/** What this kernel can record, what blocks the rest, and what would unblock it. */
+import { existsSync, readFileSync } from 'node:fs';
+import { release } from 'node:os';
+import { gunzipSync } from 'node:zlib';
+import { messageOf } from '../../contract/errors.ts';
+import { lastWords } from '../perf/refusal.ts';
+import { readIfThere } from './files.ts';
+import { findProgram, runProgram } from './program.ts';
+import { TRACEFS, mountTracefs, tracefsIsMounted } from './tracefs.ts';
+
+/** What was found on the machine. */
+export interface Machine {
+  kernel: string;
+  isRoot: boolean;
+  /** Undefined when the kernel does not publish its configuration. */
+  config: string | undefined;
+  lockdown: string | undefined;
+  /** Why perf cannot open an event, when it cannot. */
+  perfError: string | undefined;
+  tracefsError: string | undefined;
+  hasProgram(name: string): boolean;
+  hasTracefsFile(path: string): boolean;
+  /** By its path below /proc/sys. */
+  sysctl(path: string): string | undefined;
+  hasKernelAddresses: boolean;
+}
+
+export interface Feature {
+  name: string;
+  /** Each says what is in the way and what to do. Empty when the feature works. */
+  blockers: string[];
+  /** Kernel options that it needs and this kernel lacks. */
+  missingOptions: string[];
+}
+
+export interface Report {
+  kernel: string;
+  features: Feature[];
+}
+
+interface Needs {
+  name: string;
+  options: string[];
+  programs?: string[];
+  /** Present exactly when the options are on. */
+  tracefsFile?: string;
+  /** Refused under lockdown=confidentiality, as reading the kernel's memory. */
+  readsKernel?: boolean;
+  needsAddresses?: boolean;
+}
+
+const FEATURES: Needs[] = [
+  { name: 'cpu', options: ['PERF_EVENTS'] },
+  { name: 'kernel frames', options: ['KALLSYMS'], readsKernel: true, needsAddresses: true },
+  {
+    name: 'probes',
+    options: ['PERF_EVENTS', 'FTRACE', 'UPROBES', 'UPROBE_EVENTS'],
+    programs: ['objdump', 'c++filt', 'grep', 'prlimit'],
+    tracefsFile: 'uprobe_events',
+  },
+  {
+    name: 'kernel probes',
+    options: ['PERF_EVENTS', 'FTRACE', 'KALLSYMS', 'KPROBES', 'KPROBE_EVENTS'],
+    tracefsFile: 'kprobe_events',
+    readsKernel: true,
+  },
+];
+
+function perfBlocker(machine: Machine): string | undefined {
+  if (!machine.isRoot) return 'recording needs root: run with sudo, or in a privileged container';
+  if (!machine.hasProgram('perf')) return 'perf is not installed: apt-get install linux-perf';
+  if (machine.perfError === undefined) return undefined;
+  const paranoid = machine.sysctl('kernel/perf_event_paranoid');
+  if (paranoid === undefined) return 'the kernel has no perf events';
+  return `perf cannot open an event (${machine.perfError}). With kernel.perf_event_paranoid at ${paranoid} it needs CAP_SYS_ADMIN and no seccomp filter: make the container privileged`;
+}
+
+function judge(needs: Needs, machine: Machine): Feature {
+  const { config, tracefsError } = machine;
+  const isAbsent =
+    needs.tracefsFile !== undefined && !tracefsError && !machine.hasTracefsFile(needs.tracefsFile);
+  const missingOptions = needs.options
+    .map((option) => `CONFIG_${option}`)
+    .filter((option) => (config === undefined ? isAbsent : !new RegExp(`^${option}=[ym]`, 'm').test(config)));
+  const isLockedDown =
+    machine.lockdown === 'confidentiality' && (needs.readsKernel || needs.tracefsFile !== undefined);
+  const hidesAddresses =
+    needs.needsAddresses && machine.isRoot && !machine.hasKernelAddresses && missingOptions.length === 0;
+  const blockers = [
+    perfBlocker(machine),
+    isLockedDown && 'the kernel is locked down for confidentiality: boot with lockdown=integrity',
+    needs.tracefsFile !== undefined &&
+      machine.isRoot &&
+      tracefsError &&
+      `${tracefsError}: mount -t tracefs tracefs ${TRACEFS}`,
+    missingOptions.length > 0 && `the kernel was built without ${missingOptions.join(', ')}`,
+    isAbsent && missingOptions.length === 0 && `tracefs has no ${needs.tracefsFile}`,
+    hidesAddresses &&
+      `kernel.kptr_restrict is ${machine.sysctl('kernel/kptr_restrict')} and /proc/kallsyms hides addresses: sysctl kernel.kptr_restrict=1`,
+    ...(needs.programs ?? []).map((program) => !machine.hasProgram(program) && `${program} is not installed`),
+  ];
+  return {
+    name: needs.name,
+    blockers: blockers.filter((blocker) => typeof blocker === 'string'),
+    missingOptions,
+  };
+}
+
+export const diagnose = (machine: Machine): Report => ({
+  kernel: machine.kernel,
+  features: FEATURES.map((needs) => judge(needs, machine)),
+});
+
+/** For `merge_config.sh`, or a Yocto recipe. */
+export const configFragment = ({ features }: Report): string =>
+  [...new Set(features.flatMap(({ missingOptions }) => missingOptions))]
+    .map((option) => `${option}=y\n`)
+    .join('');
+
+function kernelConfig(): string | undefined {
+  if (existsSync('/proc/config.gz')) return gunzipSync(readFileSync('/proc/config.gz')).toString();
+  // In a pod with the node's PID namespace, the first process's root is the node's.
+  return readIfThere(`/boot/config-${release()}`) ?? readIfThere(`/proc/1/root/boot/config-${release()}`);
+}
+
+async function tryPerf(): Promise<string | undefined> {
+  if (!findProgram('perf')) return undefined;
+  const { code, stderr } = await runProgram('perf', ['stat', '--event', 'cpu-clock:u', '--', 'true'], 30_000);
+  return code === 0 && !stderr.includes('<not supported>') ? undefined : lastWords(stderr);
+}
+
+export async function inspectMachine(): Promise<Machine> {
+  const isRoot = process.getuid?.() === 0;
+  const mountError = isRoot ? await mountTracefs().catch(messageOf) : undefined;
+  return {
+    kernel: release(),
+    isRoot,
+    config: kernelConfig(),
+    lockdown: /\[(\w+)\]/.exec(
+      readIfThere('/sys/kernel/security/lockdown') ??
+        readIfThere('/proc/1/root/sys/kernel/security/lockdown') ??
+        '',
+    )?.[1],
+    perfError: await tryPerf(),
+    tracefsError: tracefsIsMounted()
+      ? undefined
+      : (mountError?.replace(/\. Run .*/, '') ?? 'tracefs is not readable'),
+    hasProgram: (name) => findProgram(name) !== undefined,
+    hasTracefsFile: (path) => existsSync(`${TRACEFS}/${path}`),
+    sysctl: (path) => readIfThere(`/proc/sys/${path}`)?.trim(),
+    hasKernelAddresses: /^0*[1-9a-f]\w* [tT] /m.test(readIfThere('/proc/kallsyms') ?? ''),
+  };
+}

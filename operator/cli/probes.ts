@@ -1,0 +1,104 @@
+/** `fleetprof probes`: what a probes.csv says, and what there is to probe. */
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { Lines } from '../../collector-image/host/pattern.ts';
+import { parseProbes } from '../../collector-image/probes/csv.ts';
+import { KernelFunctions } from '../../collector-image/probes/kernel.ts';
+import { CommandLocator } from '../../collector-image/probes/locate-command.ts';
+import { Locator } from '../../collector-image/probes/locate.ts';
+import { functionsOf } from '../../collector-image/probes/matcher.ts';
+import { type FunctionNames, type Named, asPattern } from '../../collector-image/probes/names.ts';
+import { isKernelRow } from '../../collector-image/probes/rows.ts';
+import { UserFiles } from '../../collector-image/probes/user-files.ts';
+import { isAlive, statOf } from '../../collector-image/targets/proc.ts';
+import { Root } from '../../collector-image/targets/root.ts';
+import { type Container, findTarget } from '../../collector-image/targets/target.ts';
+import { Failure, UsageError } from '../../contract/errors.ts';
+import { plainText } from './terminal.ts';
+import { readTextFile } from './text-file.ts';
+
+const print = (lines: string[]): void =>
+  void process.stdout.write(lines.map((line) => `${plainText(line)}\n`).join(''));
+
+export async function check(file: string, { json }: { json?: boolean }): Promise<void> {
+  const { rows, problems } = parseProbes(readTextFile(file));
+  using nothing = new Lines([]);
+  for (const { line, symbol, process } of rows) {
+    for (const pattern of [asPattern(symbol), process].filter(Boolean)) {
+      await nothing.matching(pattern).catch((error: unknown) => {
+        if (!(error instanceof Failure) || !error.code.includes('Pattern')) throw error;
+        problems.push({ line, message: error.message });
+      });
+    }
+  }
+
+  if (json) console.log(JSON.stringify(rows, null, 2));
+  else {
+    print(
+      rows.map(({ line, binary, process, symbol, name }) => {
+        const place = process === '' || binary.startsWith('/') ? binary : `${binary} of ${process}`;
+        return `line ${line}: ${symbol || 'every exported function'} in ${place}${name && `, as ${name}`}`;
+      }),
+    );
+  }
+  problems.sort((a, b) => a.line - b.line);
+  if (problems.length > 0)
+    throw new UsageError(problems.map(({ line, message }) => `${file} line ${line}: ${message}`).join('\n'));
+}
+
+function containerOf(pid: number, resources: DisposableStack): Container {
+  const stat = statOf(pid);
+  if (!isAlive(stat)) throw new Failure('ProcessNotFound', `there is no process ${pid}`);
+  const root = Root.of(pid);
+  if (root === undefined)
+    throw new Failure('NotRoot', `process ${pid} is another user's: run the same command with sudo`);
+  return { info: {}, root: resources.use(root), processes: [stat] };
+}
+
+/** `process` is a pid, or a name as pgrep takes it. */
+async function containersOf(process: string, resources: DisposableStack): Promise<Container[]> {
+  if (/^\d+$/.test(process)) return [containerOf(Number(process), resources)];
+  const { containers } = await findTarget({ kind: 'processes', process });
+  for (const { root } of containers) resources.use(root);
+  if (containers.length === 0)
+    throw new Failure('NotRoot', `${process} is another user's: run the same command with sudo`);
+  return containers;
+}
+
+export async function libs(process: string): Promise<void> {
+  using resources = new DisposableStack();
+  const paths = new Set<string>();
+  for (const container of await containersOf(process, resources)) {
+    for (const candidate of await new Locator(container).mappedBy(/^\d+$/.test(process) ? '' : process))
+      paths.add(candidate.paths[0]);
+  }
+  print([...paths].sort());
+}
+
+async function namesIn(
+  binary: string,
+  owner: string | undefined,
+  resources: DisposableStack,
+): Promise<FunctionNames<Named>> {
+  if (isKernelRow({ binary })) return resources.use(new KernelFunctions()).of(binary);
+  const [container] = await containersOf(owner ?? String(process.pid), resources);
+  const locator = owner === undefined ? new CommandLocator(container, []) : new Locator(container);
+  const isFile = owner === undefined && (existsSync(binary) || binary.includes('/'));
+  const [candidate] = await locator.locate({ binary: isFile ? resolve(binary) : binary, process: '' });
+  const files = new UserFiles(resources, ({ message }) => console.error(`warning: ${plainText(message)}`));
+  return files.open(candidate, container.root).binary.names;
+}
+
+/** Exactly the functions that a row with this binary and pattern would probe; without a pattern, all. */
+export async function symbols(
+  binary: string,
+  pattern: string | undefined,
+  options: { process?: string },
+): Promise<void> {
+  using resources = new DisposableStack();
+  const names = await namesIn(binary, options.process, resources);
+  const found = await functionsOf(names, pattern ?? '.', binary).catch((error: unknown) => {
+    throw error instanceof Failure && error.code === 'BadPattern' ? new UsageError(error.message) : error;
+  });
+  print([...new Set(found.map(({ name }) => name))].sort());
+}
