@@ -56,9 +56,10 @@ export class ProbeSet implements Armed {
     return set.shards.length > 0 ? set : undefined;
   }
 
-  async start(): Promise<void> {
+  /** The probes are on already, and analysis leaves out what they saw before the start. */
+  start(): Promise<void> {
     this.startedNs = nowNs();
-    await Promise.all(this.shards.map((shard) => shard.start()));
+    return Promise.resolve();
   }
 
   async stop(): Promise<Recorded> {
@@ -99,9 +100,8 @@ export class ProbeSet implements Armed {
   }
 
   private govern(payer: string, hits: Map<Site, number>, hitCostNs: number): void {
-    if (this.startedNs === 0) return;
     const governor =
-      this.governors.get(payer) ?? new Governor(this.context.spec.limits.maxOverheadPercent, this.startedNs);
+      this.governors.get(payer) ?? new Governor(this.context.spec.limits.maxOverheadPercent, nowNs());
     this.governors.set(payer, governor);
     for (const [site, count] of hits) governor.count(site.id, site.functions, count);
     const excess = governor.check(nowNs(), hitCostNs);
@@ -116,11 +116,12 @@ export class ProbeSet implements Armed {
 
   private warnSwitchedOff(payer: string, { function: index, hitsPerSecond, overheadPercent }: Excess): void {
     const afterSeconds = ((nowNs() - this.startedNs) / 1e9).toFixed(2);
+    const when = this.startedNs === 0 ? 'before the recording began' : `${afterSeconds} s into the recording`;
     const rate = Math.round(hitsPerSecond).toLocaleString('en');
     this.context.warn({
       code: 'ProbeSwitchedOff',
       message:
-        `${this.manifest.functions[index].name} was switched off ${afterSeconds} s into the recording: in ${payer} its probes ` +
+        `${this.manifest.functions[index].name} was switched off ${when}: in ${payer} its probes ` +
         `fired ${rate} times a second, costing about ${Math.ceil(overheadPercent)}% of a core. Its figures cover the time ` +
         `until then. Probe a less busy function, or raise limits.maxOverheadPercent from ${this.context.spec.limits.maxOverheadPercent}.`,
     });

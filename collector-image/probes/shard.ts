@@ -56,10 +56,6 @@ export class Shard {
     this.current = await this.open();
   }
 
-  async start(): Promise<void> {
-    await this.current?.perf.start();
-  }
-
   /** Resolves when the target has ended. It does not when every probe is switched off: the target runs on. */
   async ended(): Promise<void> {
     for (let seen = this.current; seen; seen = this.current) {
@@ -109,7 +105,6 @@ export class Shard {
   private async succeed(old: Generation): Promise<Generation | undefined> {
     try {
       const next = await this.open();
-      await next.perf.start();
       next.recording.succeeds = {
         file: old.recording.file,
         fromMonotonicNs: String(process.hrtime.bigint()),
@@ -155,6 +150,8 @@ export class Shard {
       throw error;
     });
     manifest.recordings.push(recording);
+    // Breakpoints cost time from now on, so hits are recorded, and governed, while other nodes are still arming.
+    await perf.start();
     const stopMeter = this.group.isKernel
       ? meterKernelProbes(events, this.report)
       : meterUserProbes(perf, events[0], this.report);

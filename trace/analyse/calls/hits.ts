@@ -124,7 +124,7 @@ export async function readHits(
   for (const { file, succeeds } of probes.recordings.toReversed()) {
     const path = paths.find((each) => basename(each) === file);
     if (path === undefined) continue;
-    const fromNs = succeeds ? startNs(succeeds.fromMonotonicNs) : -Infinity;
+    const fromNs = Math.max(0, succeeds ? startNs(succeeds.fromMonotonicNs) : 0);
     const untilNs = changeovers.get(file);
     const firstNs = new Map(untilNs);
     if (succeeds) changeovers.set(succeeds.file, firstNs);
