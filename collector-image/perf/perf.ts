@@ -67,6 +67,8 @@ function commandLine({
     ...(setpriv ? [setpriv, '--bounding-set', '-syslog'] : []),
     ...[requireProgram('perf'), 'record', '--output', join(folder, file), '--clockid', 'CLOCK_MONOTONIC'],
     ...['--delay', '-1', '--control', 'fd:3,4', '--mmap-pages', `${bufferBytes(bytesPerCpuSecond) >> 10}K`],
+    // Or perf chases a busy event with a write for every record, and never looks at its control pipe.
+    ...(needsSymbols ? [] : ['--mmap-flush', '8K']),
     ...['--no-buildid', '--no-buildid-cache', '--no-bpf-event', ...(needsSymbols ? [] : ['--synth', 'task'])],
     ...(scope === 'machine' ? ['--all-cpus'] : ['--pid', (pids.length > 0 ? pids : scope).join(',')]),
     ...['--event', `dummy/name=${TASK_EVENT}/`, ...args],
@@ -122,14 +124,15 @@ export class Perf {
     await this.command('enable');
   }
 
-  /** Has perf move what the kernel has buffered into the file. */
+  /** Wakes perf to move what the kernel has buffered into the file. A perf that is busy doing so answers late. */
   async flush(): Promise<void> {
-    await this.command('ping');
+    if (this.awaitingAck.length === 0) await this.command('ping');
   }
 
   /** Resolves when the file is complete and the events are closed. */
   async stop(): Promise<void> {
-    void this.command('disable').then(() => this.child.stdin?.end());
+    void this.command('disable');
+    this.child.stdin?.end();
     await this.killedAfter(STOP_TIMEOUT_MS, this.ended);
     if (/Captured and wrote/.test(this.stderr)) return;
     const cause = this.child.signalCode === 'SIGKILL' ? 'it was killed' : lastWords(this.stderr);

@@ -40,10 +40,13 @@ export class Tail {
   follow(intervalMs: number, visit: RecordVisitor, afterEach?: () => void): () => void {
     let following = true;
     void (async () => {
-      for (await this.perf.flush(); following; await this.perf.flush()) {
+      while (following) {
+        const interval = sleep(intervalMs);
+        await Promise.race([this.perf.flush(), interval]);
+        if (!following) return;
         this.read(visit);
         afterEach?.();
-        await sleep(intervalMs);
+        await interval;
       }
     })();
     return () => {

@@ -17,6 +17,7 @@ export interface ParsedProbes {
   problems: { line: number; message: string }[];
 }
 
+const MAX_TITLE_LINES = 3;
 const DELIMITERS = [',', ';', '\t', '|'];
 const COLUMNS = ['binary', 'process', 'symbol', 'name'] as const;
 type Column = (typeof COLUMNS)[number];
@@ -108,6 +109,14 @@ function headerIn(line: string, delimiter: string): (Column | undefined)[] | und
   return columns?.length === 3 && !columns.includes('name') ? [...columns, 'name'] : columns;
 }
 
+/** A spreadsheet may have a title above its header: a few lines that name no file. */
+function withoutTitle<Line extends { content: string }>(lines: Line[], delimiter: string): Line[] {
+  const header = lines.slice(0, MAX_TITLE_LINES + 1).findIndex(({ content }) => headerIn(content, delimiter));
+  const isRow = ({ content }: Line): boolean =>
+    /\.[sk]o\b|^"?\/|vmlinux/.test(content) || /[$^\\]/.test(content);
+  return header > 0 && !lines.slice(0, header).some(isRow) ? lines.slice(header) : lines;
+}
+
 export function parseProbes(text: string): ParsedProbes {
   if (text.length > MAX_CSV_BYTES)
     throw new UsageError(`a probes file holds at most ${MAX_CSV_BYTES >> 20} MiB`);
@@ -123,7 +132,7 @@ export function parseProbes(text: string): ParsedProbes {
   const parsed: ParsedProbes = { rows: [], problems: [] };
   const above = { binary: '', process: '' };
   let header: (Column | undefined)[] | undefined;
-  for (const { content, line } of lines) {
+  for (const { content, line } of withoutTitle(lines, delimiter)) {
     const columns = headerIn(content, delimiter);
     if (columns) {
       header = columns;
@@ -138,6 +147,11 @@ export function parseProbes(text: string): ParsedProbes {
     } catch (error) {
       if (!(error instanceof UsageError)) throw error;
       parsed.problems.push({ line, message: error.message });
+      // The rows below must not fall back on an earlier row's binary.
+      const cells = content.split(delimiter).map((cell) => cell.replaceAll('"', '').trim());
+      for (const column of ['binary', 'process'] as const) {
+        if (cells.length > 2) above[column] = cells[(header ?? COLUMNS).indexOf(column)] || above[column];
+      }
     }
   }
   return parsed;

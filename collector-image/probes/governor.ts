@@ -2,6 +2,9 @@
 
 /** Overhead that may build up beyond the limit, so that a short burst of calls is recorded whole. */
 const ALLOWANCE_NS = 50e6;
+/** A rate that stays over the limit for this long is no burst, and gets a smaller allowance. */
+const SUSTAINED_NS = 70e6;
+const SUSTAINED_ALLOWANCE_NS = 8e6;
 
 export interface Excess {
   function: number;
@@ -24,12 +27,13 @@ export class Governor {
   private readonly recent = new Map<number, Hits>();
   private recentSinceNs: number;
   private checkedNs: number;
+  private overSinceNs: number;
   private debtNs = 0;
   private uncheckedHits = 0;
 
   constructor(maxOverheadPercent: number, nowNs: number) {
     this.share = maxOverheadPercent >= 100 ? Infinity : maxOverheadPercent / 100;
-    this.recentSinceNs = this.checkedNs = nowNs;
+    this.recentSinceNs = this.checkedNs = this.overSinceNs = nowNs;
   }
 
   count(site: number, functions: number[], hits: number): void {
@@ -44,14 +48,17 @@ export class Governor {
   /** The functions to switch off now: the busiest, until the rest fit the limit. */
   check(nowNs: number, hitCostNs: number): Excess[] {
     if (nowNs <= this.checkedNs) return [];
-    this.debtNs += this.uncheckedHits * hitCostNs - this.share * (nowNs - this.checkedNs);
+    const overNs = this.uncheckedHits * hitCostNs - this.share * (nowNs - this.checkedNs);
+    if (overNs <= 0) this.overSinceNs = nowNs;
+    const allowanceNs = nowNs - this.overSinceNs >= SUSTAINED_NS ? SUSTAINED_ALLOWANCE_NS : ALLOWANCE_NS;
+    this.debtNs += overNs;
     this.uncheckedHits = 0;
     this.checkedNs = nowNs;
-    if (this.debtNs > 0 && this.debtNs <= ALLOWANCE_NS) return [];
+    if (this.debtNs > 0 && this.debtNs <= allowanceNs) return [];
     const excess = this.debtNs > 0 ? this.shed(nowNs - this.recentSinceNs, hitCostNs) : [];
     this.debtNs = 0;
     this.recent.clear();
-    this.recentSinceNs = nowNs;
+    this.recentSinceNs = this.overSinceNs = nowNs;
     return excess;
   }
 

@@ -1,6 +1,7 @@
 /** A capture's probes while they are set: spread over perf processes, and held to the overhead limit. */
 import { Failure } from '../../contract/errors.ts';
 import type { ProbeManifest } from '../../contract/probe-manifest.ts';
+import { raisePriority } from '../host/privileges.ts';
 import type { Armed, Recorded, RecorderContext } from '../recorders/recorder.ts';
 import { type Excess, Governor } from './governor.ts';
 import type { PlannedFunction, ProbeGroup, ProbePlan } from './plan.ts';
@@ -41,6 +42,7 @@ export class ProbeSet implements Armed {
 
   static async arm(plan: ProbePlan, context: RecorderContext): Promise<ProbeSet | undefined> {
     const set = new ProbeSet(plan, context);
+    context.resources.defer(raisePriority());
     const perGroup = Math.max(1, Math.floor(SHARDS / plan.groups.length));
     const outcomes = await Promise.allSettled(
       plan.groups.flatMap((group) =>

@@ -16,7 +16,7 @@ import type { ProbeGroup } from './plan.ts';
 import type { Site } from './sites.ts';
 
 /** A successor that takes longer is not waited for: sparing the workload comes before an unbroken record. */
-const HANDOVER_MS = 140;
+const HANDOVER_MS = 120;
 const BYTES_PER_CPU_SECOND = 8 << 20;
 
 export interface ShardContext extends RecorderContext {

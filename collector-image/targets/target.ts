@@ -32,7 +32,7 @@ export interface Target extends AsyncDisposable {
 }
 
 export const describeContainer = ({ pod, container }: ContainerInfo): string =>
-  pod === undefined ? 'this host' : `${pod}/${container}`;
+  pod === undefined ? 'the target' : `${pod}/${container}`;
 
 const quoted = (names: string[]): string =>
   [...new Set(names)]

@@ -26,6 +26,10 @@ test('the governor switches off the busiest functions until the rest fit', () =>
     simulate(5, () => [100, 100_000]),
     { 1: 60 },
   );
+  assert.deepEqual(
+    simulate(5, () => [20_000]),
+    { 0: 80 },
+  );
   assert.deepEqual(Object.keys(simulate(5, () => [30_000, 4000, 40_000])), ['0', '2']);
   assert.deepEqual(
     simulate(5, (ms) => [ms === 500 ? 200_000 : 0]),

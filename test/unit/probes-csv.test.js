@@ -46,6 +46,13 @@ test('a comma inside brackets belongs to the pattern', () => {
   ]);
 });
 
+test('a title above the header is no row, and a bad row still passes its binary on', () => {
+  assert.deepEqual(cells('Checkout probes,,\nbinary,process,symbol\na.so,,f\nb.so,,g,h,i\n,,j'), [
+    ['a.so', '', 'f', ''],
+    ['b.so', '', 'j', ''],
+  ]);
+});
+
 test('files from Excel and Windows read like clean ones', async () => {
   const clean = 'binary,process,symbol,name\nlibssl.so,nginx,^SSL_(read|write)$,tlß\n,,"f\\(a, b\\)",\n';
   const expected = [
