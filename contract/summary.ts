@@ -1,4 +1,5 @@
 /** summary.json: the figures of a result. Fields are only ever added. */
+import type { WaitingSummary } from './waiting.ts';
 
 /** Something was not recorded or is not exact. The message gives the cause and the remedy. */
 export interface Warning {
@@ -12,6 +13,10 @@ export interface Warning {
 export interface Finding {
   code: string;
   message: string;
+  /** Where the time chart shows it best. */
+  at?: Omit<CallRef, 'tid' | 'pid'> & Partial<CallRef>;
+  /** The same as a link, relative to the result's folder. */
+  link?: string;
 }
 
 export interface EventSummary {
@@ -47,6 +52,10 @@ export interface FunctionSummary {
   totalNs: number;
   /** `totalNs` less the time in probed callees. */
   selfNs: number;
+  /** With `sched`: where `totalNs` went. */
+  onCpuNs?: number;
+  runnableNs?: number;
+  blockedNs?: number;
   minNs: number;
   p50Ns: number;
   p90Ns: number;
@@ -78,7 +87,7 @@ export interface NodeSummary {
   samples?: number;
 }
 
-export interface Summary {
+export interface Summary extends WaitingSummary {
   formatVersion: number;
   findings: Finding[];
   warnings: Warning[];
