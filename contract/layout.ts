@@ -11,6 +11,7 @@ export const SUMMARY = 'summary.json';
 export const FLAME_GRAPH = 'flamegraph.svg';
 export const TIME_CHART = 'trace.html';
 export const FOLDED_STACKS = 'stacks.folded';
+export const OFF_CPU_STACKS = 'offcpu.folded';
 export const PPROF = 'profile.pb.gz';
 /** Only when calls were probed. */
 export const CALL_GRAPH = 'calls.dot';

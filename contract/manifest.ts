@@ -1,5 +1,6 @@
 /** raw/NODE/manifest.json: what only the node can know about its recordings. */
 import type { ProbeManifest } from './probe-manifest.ts';
+import type { RecorderManifests } from './recorder-manifests.ts';
 import type { Warning } from './summary.ts';
 
 /** The SHA-256 of a symbol file's content, in hex. */
@@ -40,7 +41,7 @@ export interface BinaryInfo {
   debugSymbols?: Digest;
 }
 
-export interface CaptureManifest {
+export interface CaptureManifest extends RecorderManifests {
   formatVersion: number;
   node: string;
   /** As `uname -m` and `uname -r` print them. */

@@ -3,6 +3,7 @@
  * stored or exported is made from it.
  */
 import type { EventSummary, Warning } from '../contract/summary.ts';
+import type { NodeFacts } from './node-facts.ts';
 
 export type ThreadIndex = number;
 export type FrameIndex = number;
@@ -38,6 +39,9 @@ export interface StackTable {
   parent: Int32Array;
   frame: Int32Array;
 }
+
+/** The event of blocked time, from `sched`. Its rows are waits, and their weights are what counts. */
+export const OFF_CPU = 'off-cpu';
 
 /** The samples of one event. Events are never added together. */
 export interface SampleSet {
@@ -99,5 +103,7 @@ export interface Trace {
   slices: SliceSet[];
   events: EventSummary[];
   lost: number;
+  /** What analysers found that is in no table above. */
+  facts?: NodeFacts;
   warnings: Warning[];
 }

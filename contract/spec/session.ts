@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { probeSchema } from './probes.ts';
+import { recorderShape } from './recorders.ts';
 import { described } from './rule.ts';
 import { targetSchema } from './target.ts';
 import { DURATION_PATTERN, SIZE_PATTERN, durationMs, sizeBytes } from './units.ts';
@@ -51,6 +52,7 @@ export const recordingShape = {
   duration: duration('How long to record.', '100ms', '24h').default('10s'),
   cpu: described(cpuSchema, 'CPU samples, for the flame graph. On unless enabled is false.').prefault({}),
   probes: described(z.array(probeSchema).max(256), 'Functions whose every call is timed.').optional(),
+  ...recorderShape,
   limits: described(limitsSchema, 'Bounds on what the recording may cost.').prefault({}),
 };
 

@@ -3,7 +3,7 @@ import type { TraceBuilder } from './builder.ts';
 
 export interface AnalyserInput {
   manifest: CaptureManifest;
-  /** The paths of its recorder's recordings: at least one. */
+  /** The paths of its recorder's recordings. There may be none if the manifest has a section of the recorder's name. */
   files: string[];
   /** Holds what the analysers before it have added. */
   builder: TraceBuilder;

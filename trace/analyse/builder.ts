@@ -2,6 +2,7 @@
 import type { ContainerInfo, ProcessInfo } from '../../contract/manifest.ts';
 import type { EventSummary, Warning } from '../../contract/summary.ts';
 import type { Frame, SampleSet, SliceSet, StackTable, Thread, ThreadIndex, Trace } from '../model.ts';
+import type { NodeFacts } from '../node-facts.ts';
 import type { PerfEvent } from '../read/event.ts';
 import { PerfFile, type ReadTotals } from '../read/perf-file.ts';
 import type { SymbolSource } from '../symbols/source.ts';
@@ -32,6 +33,7 @@ export class TraceBuilder {
   durationNs = 0;
   readonly samples: SampleSet[] = [];
   readonly slices: SliceSet[] = [];
+  readonly facts: NodeFacts = {};
   /** Its frames are ids from `symbols` or from `frame()`. */
   readonly stacks = new StackTree();
   /** Those of the first recording, in order of time. */
@@ -106,6 +108,7 @@ export class TraceBuilder {
       stacks,
       samples: this.samples,
       slices: this.slices,
+      ...(Object.keys(this.facts).length > 0 && { facts: this.facts }),
       events: [...this.#events.values()],
       lost: this.#lost,
       warnings: this.#warnings.values,

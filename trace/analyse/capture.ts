@@ -76,7 +76,7 @@ export async function analyseCapture(rawFolder: string, symbolsFolder: string): 
       const files = recordings
         .filter(({ recorder, refusal }) => recorder === key && !refusal)
         .map(({ path }) => path);
-      if (files.length > 0) await analyse({ manifest, files, builder });
+      if (files.length > 0 || key in manifest) await analyse({ manifest, files, builder });
     }
     return builder.finish();
   } finally {

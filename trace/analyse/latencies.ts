@@ -1,3 +1,4 @@
+import type { Distribution } from '../../contract/waiting.ts';
 import { Column } from './column.ts';
 
 /** Steps per doubling once values are no longer kept one by one: percentiles are then within 0.3%. */
@@ -9,16 +10,6 @@ export interface ExactBudget {
 }
 
 export const exactBudget = (): ExactBudget => ({ values: 8 << 20 });
-
-export interface LatencyFigures {
-  totalNs: number;
-  minNs: number;
-  p50Ns: number;
-  p90Ns: number;
-  p99Ns: number;
-  maxNs: number;
-  histogram: { fromNs: number; calls: number }[];
-}
 
 /** A distribution of durations: exact while the budget lasts, and bounded in memory after that. */
 export class Latencies {
@@ -49,7 +40,7 @@ export class Latencies {
     this.rounded.set(step, (this.rounded.get(step) ?? 0) + 1);
   }
 
-  figures(): LatencyFigures {
+  figures(): Distribution {
     const [p50Ns, p90Ns, p99Ns] = this.percentiles([50, 90, 99]);
     const histogram = Array.from(this.doublings, (calls, bits) => ({
       fromNs: Math.floor(2 ** (bits - 1)),

@@ -33,8 +33,8 @@ export class Recording {
     this.#resolver = new StackResolver(builder, this.#chain);
   }
 
-  /** Reads it once, and adds its event counts, losses and warnings to the trace. */
-  async read(visitor: Visitor): Promise<void> {
+  /** Reads it once, and adds its event counts, losses (unless they are by design) and warnings to the trace. */
+  async read(visitor: Visitor, { mayLose = false } = {}): Promise<void> {
     const builder = this.#builder;
     const tasks = this.#tasks;
     // A recording may lack names and mappings, so it is also told those of the capture's first. Where it has its
@@ -75,7 +75,7 @@ export class Recording {
       { originNs: builder.originNs },
     );
     builder.taskChanges ??= own;
-    builder.addTotals(this.events, totals);
+    builder.addTotals(this.events, mayLose ? { ...totals, lost: 0, throttles: 0 } : totals);
     for (const warning of this.#chain.warnings()) builder.warn(warning);
   }
 

@@ -9,6 +9,7 @@ import * as sideband from './sideband.ts';
 
 /** Samples that a BPF filter dropped on purpose. */
 const MISC_LOST_BY_FILTER = 1 << 15;
+const MISC_SWITCH_OUT = 1 << 13;
 
 /** Its methods are called in order of time. */
 export interface Visitor {
@@ -18,6 +19,8 @@ export interface Visitor {
   fork?(record: sideband.TaskRecord): void;
   exit?(record: sideband.TaskRecord): void;
   kernelSymbol?(record: sideband.KernelSymbolRecord): void;
+  /** A task got a CPU. */
+  switchIn?(pid: number, tid: number, cpu: number, timeNs: number): void;
   /** A CPU's buffer was full: so many of its records before this time are missing. */
   lost?(count: number, timeNs: number): void;
   /** The bytes of each record that is not a sample, valid during the call. */
@@ -115,6 +118,9 @@ export class Decoder {
         return visitor.exit?.(sideband.decodeTask(record, timeNs));
       case format.RECORD_KSYMBOL:
         return visitor.kernelSymbol?.(sideband.decodeKernelSymbol(record));
+      case format.RECORD_SWITCH:
+      case format.RECORD_SWITCH_CPU_WIDE:
+        return this.#switch(record, timeNs);
       case format.RECORD_THROTTLE:
         this.throttles++;
         return;
@@ -130,6 +136,18 @@ export class Decoder {
       default:
         if (type >= format.FIRST_TOOL_RECORD) this.#metadata.addRecord(record);
     }
+  }
+
+  /** The task and the CPU are in the record's trailer: `pid, tid, time, [id], [stream], cpu, [identifier]`. */
+  #switch(record: Buffer, timeNs: number): void {
+    if (!this.#visitor.switchIn || record.readUInt16LE(format.RECORD_MISC) & MISC_SWITCH_OUT) return;
+    const event = this.#eventAt(record.byteOffset - this.#sample.bytes.byteOffset, record.length, false);
+    if (!event?.has(format.SAMPLE_TID) || !event.has(format.SAMPLE_CPU) || event.timeFromEnd === ABSENT)
+      return;
+    const pidAt = record.length - event.timeFromEnd - 8;
+    if (pidAt < format.RECORD_HEADER_BYTES) throw new Malformed('a context switch is too short');
+    const cpu = record.readInt32LE(record.length - (event.has(format.SAMPLE_IDENTIFIER) ? 16 : 8));
+    this.#visitor.switchIn(record.readInt32LE(pidAt), record.readInt32LE(pidAt + 4), cpu, timeNs);
   }
 
   /** perf sees to it that all events of a file keep their id in the same place. Its own records have id 0. */

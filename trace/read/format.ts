@@ -15,6 +15,8 @@ export const RECORD_FORK = 7;
 export const RECORD_SAMPLE = 9;
 export const RECORD_MMAP2 = 10;
 export const RECORD_LOST_SAMPLES = 13;
+export const RECORD_SWITCH = 14;
+export const RECORD_SWITCH_CPU_WIDE = 15;
 export const RECORD_KSYMBOL = 17;
 /** From here on records are written by perf, not by the kernel, and carry no time. */
 export const FIRST_TOOL_RECORD = 64;

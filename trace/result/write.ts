@@ -5,6 +5,7 @@ import {
   COLUMNS,
   FLAME_GRAPH,
   FOLDED_STACKS,
+  OFF_CPU_STACKS,
   PPROF,
   SUMMARY,
   TIME_CHART,
@@ -14,6 +15,7 @@ import { createSummariser } from '../analyse/summary.ts';
 import { callGraphDot } from '../export/call-graph.ts';
 import { writeFlameGraph } from '../export/flame-graph.ts';
 import { writeFolded } from '../export/folded.ts';
+import { writeOffCpu } from '../export/off-cpu.ts';
 import { writePprof } from '../export/pprof.ts';
 import type { Trace } from '../model.ts';
 import { encodeTrace } from './encode.ts';
@@ -36,6 +38,7 @@ export async function writeFiles(
   await writeFile(join(folder, TIME_CHART), page);
   await writeFlameGraph(trace, join(folder, FLAME_GRAPH));
   await writeFolded(trace, join(folder, FOLDED_STACKS));
+  await writeOffCpu(trace, join(folder, OFF_CPU_STACKS));
   await writePprof(trace, join(folder, PPROF));
   if (summary.functions.length === 0) await rm(join(folder, CALL_GRAPH), { force: true });
   else await writeFile(join(folder, CALL_GRAPH), callGraphDot(summary.functions));

@@ -13,6 +13,7 @@ class FunctionTotals {
   readonly callers = new Map<FunctionTotals, { calls: number; totalNs: number }>();
   calls = 0;
   selfNs = 0;
+  split: { onCpuNs: number; runnableNs: number; blockedNs: number } | undefined;
 
   constructor(name: SliceName, budget: ExactBudget) {
     this.name = name;
@@ -24,6 +25,13 @@ class FunctionTotals {
     if (edge === undefined) return void this.callers.set(caller, { calls: 1, totalNs: durationNs });
     edge.calls++;
     edge.totalNs += durationNs;
+  }
+
+  addSplit({ onCpuNs, runnableNs, blockedNs }: SliceSet['values'], call: number): void {
+    this.split ??= { onCpuNs: 0, runnableNs: 0, blockedNs: 0 };
+    this.split.onCpuNs += onCpuNs[call];
+    this.split.runnableNs += runnableNs[call];
+    this.split.blockedNs += blockedNs[call];
   }
 
   isAmongSlowest(durationNs: number): boolean {
@@ -54,6 +62,7 @@ function addCalls(trace: Trace, slices: SliceSet, functions: FunctionTotals[]): 
     if (!isFinished) continue;
     totals.latencies.add(durationNs[call]);
     totals.selfNs += slices.values.selfNs[call];
+    if (slices.values.onCpuNs) totals.addSplit(slices.values, call);
     if (totals.isAmongSlowest(durationNs[call])) {
       const { node, pid, tid } = trace.threads[track[call]];
       totals.addSlow({ node, pid, tid, startNs: startNs[call], durationNs: durationNs[call] });
@@ -65,13 +74,14 @@ function summarise(all: FunctionTotals[]): FunctionSummary[] {
   const rows = all.map((totals) => ({ totals, figures: totals.latencies.figures() }));
   rows.sort((a, b) => b.figures.totalNs - a.figures.totalNs || b.totals.calls - a.totals.calls);
   const indexes = new Map(rows.map(({ totals }, index) => [totals, index]));
-  return rows.map(({ totals: { name, calls, latencies, selfNs, slowest, callers }, figures }) => ({
+  return rows.map(({ totals: { name, calls, latencies, selfNs, split, slowest, callers }, figures }) => ({
     name: name.name ?? name.label,
     probe: name.label,
     binary: name.binary ?? '',
     calls,
     unfinished: calls - latencies.count,
     selfNs,
+    ...split,
     ...figures,
     slowest,
     callers: [...callers]

@@ -1,0 +1,47 @@
+/** What recorders keep in the manifest rather than in a perf.data file. Times count from the capture's start. */
+import type { CommandUsage, ProcessUsage } from './waiting.ts';
+
+/** In scrubbed recordings, these stand for a task that is not the target's. */
+export const OTHER_PID = -1;
+export const OTHER_NAME = 'other';
+
+export interface ThreadAtStart {
+  pid: number;
+  tid: number;
+  /** As ps prints it. */
+  state: string;
+  /** Where it ran last. */
+  cpu: number;
+}
+
+export interface Throttling {
+  container: number;
+  limitCores: number;
+  periods: number;
+  throttledPeriods: number;
+  throttledNs: number;
+  /** The kernel only counts, so these are good to the 10 ms at which its counters are read. */
+  spans: [startNs: number, endNs: number][];
+}
+
+export interface CounterSeries {
+  container: number;
+  name: string;
+  unit: 'nanoseconds' | 'events';
+  /** The end of each interval, and the count within it. Empty when the machine cannot count it. */
+  endsNs: number[];
+  values: number[];
+  countedPercent: number;
+}
+
+export interface RecorderManifests {
+  sched?: { threads: ThreadAtStart[]; throttling: Throttling[] };
+  /** Names of devices, by `major:minor`. */
+  blockIO?: { devices: Record<string, string> };
+  counters?: CounterSeries[];
+  usage?: {
+    processes: (ProcessUsage & { container: number })[];
+    /** With `fleetprof run -- COMMAND`: until its first exec, this process is ours and not yet the command. */
+    command?: { pid: number; usage?: CommandUsage };
+  };
+}

@@ -1,0 +1,25 @@
+import type * as summary from '../contract/waiting.ts';
+import type { ThreadIndex } from './model.ts';
+
+/** A run of small reads or writes with no other system call between them. */
+export interface TinyIo {
+  thread: ThreadIndex;
+  calls: number;
+  bytes: number;
+  /** The longest run. */
+  startNs: number;
+  endNs: number;
+}
+
+/** One node's rows for the summary's tables. They are stored as JSON, so each list is cut to a bound. */
+export interface NodeFacts {
+  threads?: summary.ThreadSummary[];
+  throttling?: summary.SchedSummary['throttling'];
+  syscallsByProcess?: summary.ProcessSyscalls[];
+  tinyIo?: TinyIo[];
+  exec?: summary.ExecSummary;
+  counters?: summary.CounterSummary[];
+  tracepoints?: summary.TracepointSummary[];
+  processes?: summary.WaitingSummary['processes'];
+  command?: summary.CommandUsage;
+}
