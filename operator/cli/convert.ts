@@ -1,18 +1,18 @@
-/** `fleetprof convert`: results from any perf.data. */
-import { constants, copyFile, mkdir, writeFile } from 'node:fs/promises';
+/** `fleetprof convert`: results from any perf.data, from `perf script` text or from folded stacks. */
+import { mkdir, writeFile } from 'node:fs/promises';
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { UsageError } from '../../contract/errors.ts';
 import { FLAME_GRAPH, FOLDED_STACKS, SUMMARY, rawFolder } from '../../contract/layout.ts';
 import type { Summary } from '../../contract/summary.ts';
-import { analyseFile } from '../../trace/analyse/file.ts';
+import { analyseFile, isPerfData } from '../../trace/analyse/file.ts';
 import { createSummariser } from '../../trace/analyse/summary.ts';
 import { writeFlameGraph } from '../../trace/export/flame-graph.ts';
 import { writeFolded } from '../../trace/export/folded.ts';
+import type { Input } from './input.ts';
 import { printReport } from './report.ts';
 
-async function convertToFlameGraph(file: string, out: string): Promise<Summary> {
-  const trace = await analyseFile(file, { sums: true });
+async function convertToFlameGraph({ trace }: Input, out: string): Promise<Summary> {
   await mkdir(out, { recursive: true });
   await Promise.all([
     writeFolded(trace, join(out, FOLDED_STACKS)),
@@ -25,14 +25,16 @@ async function convertToFlameGraph(file: string, out: string): Promise<Summary> 
   return summary;
 }
 
-async function convertToResult(file: string, out: string): Promise<Summary> {
+async function convertToResult({ trace, recording }: Input, out: string): Promise<Summary> {
   // Loaded only here: for a flame graph alone, starting up is much of the time.
   const { writeResult } = await import('../../trace/result/write.ts');
   const { loadViewer } = await import('../viewer/bundle.ts');
-  const trace = await analyseFile(file);
-  const raw = join(out, rawFolder(trace.node));
-  await mkdir(raw, { recursive: true });
-  await copyFile(file, join(raw, basename(file)), constants.COPYFILE_FICLONE);
+  if (recording) {
+    const { copyRecording } = await import('../../trace/analyse/stack-copies.ts');
+    const raw = join(out, rawFolder(trace.node));
+    await mkdir(raw, { recursive: true });
+    await copyRecording(recording, join(raw, basename(recording)));
+  }
   return writeResult(trace, out, await loadViewer());
 }
 
@@ -40,6 +42,13 @@ export async function convert(
   file: string,
   { out, only }: { out: string; only?: 'flamegraph' },
 ): Promise<void> {
-  if (!existsSync(file)) throw new UsageError(`${file} does not exist`);
-  printReport(await (only ? convertToFlameGraph : convertToResult)(file, out), out);
+  if (file !== '-' && !existsSync(file)) throw new UsageError(`${file} does not exist`);
+  const options = { sums: only !== undefined };
+  const write = (input: Input): Promise<Summary> =>
+    (only ? convertToFlameGraph : convertToResult)(input, out);
+  const summary =
+    file !== '-' && isPerfData(file)
+      ? await write({ trace: await analyseFile(file, options), recording: file })
+      : await (await import('./input.ts')).withInput(file, options, write);
+  printReport(summary, out);
 }

@@ -19,14 +19,25 @@ function addHostCommands(program: Command): void {
 
   program
     .command('convert')
-    .description('make charts from a perf.data file')
-    .argument('<PERF_DATA>')
+    .description('make charts from perf.data, the output of perf script or folded stacks')
+    .argument('<FILE>', 'plain or gzipped; "-" reads standard input')
     .requiredOption('-o, --out <DIR>', 'folder for the results')
     .addOption(
       new Option('--only <what>', 'write just the SVG, folded stacks and summary').choices(['flamegraph']),
     )
     .action(async (file: string, options: { out: string; only?: 'flamegraph' }) =>
       (await import('./convert.ts')).convert(file, options),
+    );
+
+  program
+    .command('export')
+    .description('write a result as a trace for Perfetto (chrome) or Trace Compass (ctf)')
+    .argument('<DIR>')
+    .addOption(new Option('--format <format>').choices(['chrome', 'ctf']).makeOptionMandatory())
+    .option('-o, --out <FILE>', 'by default DIR/trace.json or DIR/trace.tar.gz; "-" is standard output')
+    .option('--node <NODE>', 'only this node')
+    .action(async (folder: string, options: { format: 'chrome' | 'ctf'; out?: string; node?: string }) =>
+      (await import('./export.ts')).exportResult(folder, options),
     );
 
   program

@@ -8,6 +8,7 @@ import { PerfFile, type ReadTotals } from '../read/perf-file.ts';
 import type { SymbolSource } from '../symbols/source.ts';
 import { addEventCount } from './event-counts.ts';
 import { Interner } from './interner.ts';
+import { keptWarnings } from './kept-warnings.ts';
 import { Recording, type TaskChange } from './recording.ts';
 import { StackTree } from './stack-tree.ts';
 
@@ -56,7 +57,9 @@ export class TraceBuilder {
   }
 
   open(path: string): Recording {
-    return new Recording(new PerfFile(path), this);
+    const file = new PerfFile(path);
+    for (const warning of keptWarnings(file)) this.warn(warning);
+    return new Recording(file, this);
   }
 
   thread(task: Pick<Thread, 'pid' | 'tid' | 'process' | 'name'>, container?: number): ThreadIndex {

@@ -1,16 +1,35 @@
 /** Analyses any perf.data file, with the symbols of this machine. */
+import { closeSync, openSync, readSync, statSync } from 'node:fs';
 import { machine } from 'node:os';
 import type { Trace } from '../model.ts';
 import { PerfFile } from '../read/perf-file.ts';
 import { localSymbols } from '../symbols/local-source.ts';
 import { TraceBuilder } from './builder.ts';
 import { addSamples } from './cpu.ts';
+import { keptWarnings } from './kept-warnings.ts';
 import { Recording } from './recording.ts';
 import { SummedRows, TimedRows } from './sample-rows.ts';
 
 const KERNEL = '[kernel.kallsyms]';
 /** perf writes the kernel's mapping before those of its modules and of any process. */
 const KERNEL_SEARCH_BYTES = 256 * 1024;
+
+/** Also the kinds that the reader refuses by name. */
+export const PERF_MAGIC = /^(PERFILE2|2ELIFREP|PERFFILE)/;
+
+/** Whether `analyseFile` is the one to read it, or to say why not. A pipe is left unread. */
+export function isPerfData(path: string): boolean {
+  const stats = statSync(path);
+  if (!stats.isFile()) return stats.isDirectory();
+  const magic = Buffer.alloc(8);
+  const fd = openSync(path, 'r');
+  try {
+    readSync(fd, magic, 0, magic.length, 0);
+  } finally {
+    closeSync(fd);
+  }
+  return PERF_MAGIC.test(magic.toString('latin1'));
+}
 
 /** Where the kernel was loaded, which changes with every boot. */
 async function kernelTextOf(file: PerfFile): Promise<{ symbol: string; address: number } | undefined> {
@@ -32,18 +51,25 @@ function nodeNameOf(hostname: string | undefined): string {
   return hostname !== undefined && /^\w[\w.-]{0,252}$/.test(hostname) ? hostname : 'host';
 }
 
-/** With `sums`, samples are added up as they are read: enough for a flame graph, but not for a time chart. */
-export async function analyseFile(path: string, { sums = false } = {}): Promise<Trace> {
-  const file = new PerfFile(path);
+/** The caller closes its `symbols`. */
+export async function fileBuilder(file: PerfFile): Promise<TraceBuilder> {
   const { metadata } = file;
   const symbols = localSymbols({
     kernelRelease: metadata.kernel,
     kernelBuildId: metadata.buildIds.get(KERNEL),
     kernelText: await kernelTextOf(file),
   });
+  const node = { name: nodeNameOf(metadata.hostname), machine: metadata.machine ?? machine() };
+  return new TraceBuilder({ ...node, containers: [], processes: [], recordings: 1 }, symbols);
+}
+
+/** With `sums`, samples are added up as they are read: enough for a flame graph, but not for a time chart. */
+export async function analyseFile(path: string, { sums = false } = {}): Promise<Trace> {
+  const file = new PerfFile(path);
+  const { metadata } = file;
+  const builder = await fileBuilder(file);
   try {
-    const node = { name: nodeNameOf(metadata.hostname), machine: metadata.machine ?? machine() };
-    const builder = new TraceBuilder({ ...node, containers: [], processes: [], recordings: 1 }, symbols);
+    for (const warning of keptWarnings(file)) builder.warn(warning);
     const recording = new Recording(file, builder);
     const { firstNs, lastNs } = await addSamples(builder, [recording], sums ? SummedRows : TimedRows);
 
@@ -64,6 +90,6 @@ export async function analyseFile(path: string, { sums = false } = {}): Promise<
     }
     return builder.finish();
   } finally {
-    symbols.close();
+    builder.symbols.close();
   }
 }

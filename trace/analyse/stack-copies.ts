@@ -1,11 +1,15 @@
 /** Stack copies hold the process's memory, secrets included, so they are kept no longer than unwinding needs. */
-import { rename, rm } from 'node:fs/promises';
+import { constants, copyFile, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { CONTEXT_KERNEL, CONTEXT_USER, MODE_KERNEL, MODE_USER, SAMPLE_STACK_USER } from '../read/format.ts';
+import { PerfFile } from '../read/perf-file.ts';
 import { Rewriter } from '../read/rewrite.ts';
+import type { TraceBuilder } from './builder.ts';
 import { type CallChain, hasStackCopy } from './call-chain.ts';
 import { captureBuilder, readManifest, refusalOf } from './capture.ts';
-import type { Recording } from './recording.ts';
+import { fileBuilder } from './file.ts';
+import { warningsRecord } from './kept-warnings.ts';
+import { Recording } from './recording.ts';
 
 const CONTEXT_HYPERVISOR = -32;
 
@@ -22,8 +26,10 @@ function encode({ addresses, modes, length, truncated }: CallChain): number[] {
   return entries;
 }
 
-async function rewrite(recording: Recording): Promise<void> {
-  const { path } = recording.file;
+const hasStackCopies = ({ events }: PerfFile): boolean =>
+  events.some((event) => event.has(SAMPLE_STACK_USER));
+
+async function rewrite(recording: Recording, builder: TraceBuilder, path: string): Promise<void> {
   const draft = `${path}.${process.pid}.tmp`;
   const rewriter = new Rewriter(recording.file, draft);
   try {
@@ -35,6 +41,8 @@ async function rewrite(recording: Recording): Promise<void> {
       },
       otherRecord: (record) => rewriter.copy(record),
     });
+    const warnings = warningsRecord(builder.finish().warnings);
+    if (warnings) rewriter.copy(warnings);
     rewriter.end();
     await rename(draft, path);
   } finally {
@@ -57,8 +65,8 @@ export async function dropStackCopies(rawFolder: string, symbolsFolder: string):
       const path = join(rawFolder, file);
       if (refusalOf(path)) continue;
       const recording = builder.open(path);
-      if (recording.events.some((event) => event.has(SAMPLE_STACK_USER))) {
-        await rewrite(recording);
+      if (hasStackCopies(recording.file)) {
+        await rewrite(recording, builder, path);
         changed.push(file);
       } else if (index === 0 && manifest.recordings.length > 1) {
         // The others may need its mappings.
@@ -69,4 +77,18 @@ export async function dropStackCopies(rawFolder: string, symbolsFolder: string):
     builder.symbols.close();
   }
   return changed;
+}
+
+/** Copies a recording made on this machine, without its stack copies. The original is never changed. */
+export async function copyRecording(from: string, to: string): Promise<void> {
+  const [source, target] = await Promise.all([stat(from), stat(to).catch(() => undefined)]);
+  if (source.dev === target?.dev && source.ino === target.ino) return;
+  const file = new PerfFile(from);
+  if (!hasStackCopies(file)) return copyFile(from, to, constants.COPYFILE_FICLONE);
+  const builder = await fileBuilder(file);
+  try {
+    await rewrite(new Recording(file, builder), builder, to);
+  } finally {
+    builder.symbols.close();
+  }
 }

@@ -1,0 +1,126 @@
+/** Downloads that are made on request. A child process makes each, so that it cannot stall other requests. */
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createWriteStream } from 'node:fs';
+import { mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import type { Response } from 'express';
+import { Failure } from '../../contract/errors.ts';
+import { EXPORTS, type ExportFormat } from '../../contract/exports.ts';
+import { COLUMNS, SUMMARY, nodeFolder, rawFolder } from '../../contract/layout.ts';
+import { entryPoint } from '../../contract/package-root.ts';
+import type { StoredObject } from '../../contract/store/store.ts';
+import type { OpenResult } from './catalogue.ts';
+import { exportedNodes } from './exported-nodes.ts';
+
+const MOST_AT_ONCE = 2;
+/** A node's trace is held whole, in several times the room of its file. */
+const MOST_COLUMN_BYTES = 48 * 2 ** 20;
+const MOST_INPUT_BYTES = 2 ** 30;
+const MOST_MS = 10 * 60_000;
+const REFUSAL = /^fleetprof: (.*)\n$/;
+
+export interface ExportRequest {
+  format: ExportFormat;
+  node?: string;
+}
+
+async function inputsOf(
+  { store, prefix }: OpenResult,
+  { format, node }: ExportRequest,
+): Promise<StoredObject[]> {
+  const inputs = [await store.stat(prefix + SUMMARY)];
+  for (const name of (await exportedNodes(store, prefix, node)).nodes) {
+    inputs.push(
+      (await store.stat(`${prefix}${nodeFolder(name)}/${COLUMNS}`)) ?? (await store.stat(prefix + COLUMNS)),
+    );
+    if (format === 'ctf') for await (const file of store.list(prefix + rawFolder(name))) inputs.push(file);
+  }
+  const found = inputs.filter((input) => input !== undefined);
+  if (
+    found.some(({ key, sizeBytes }) => key.endsWith(COLUMNS) && sizeBytes > MOST_COLUMN_BYTES) ||
+    found.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0) > MOST_INPUT_BYTES
+  ) {
+    throw new Failure(
+      'ExportTooLarge',
+      'this result is too large to export here: ask for one node with ?node=, or run "fleetprof export" on a copy of it',
+    );
+  }
+  return found;
+}
+
+async function stream(
+  folder: string,
+  { format, node }: ExportRequest,
+  response: Response,
+  signal: AbortSignal,
+): Promise<void> {
+  const args = ['export', folder, `--format=${format}`, '--out=-', ...(node ? [`--node=${node}`] : [])];
+  const child = spawn(process.execPath, [entryPoint('operator/cli/main.ts'), ...args], {
+    // It reads what tenants recorded, and has no use for the bucket's keys.
+    env: { TMPDIR: folder },
+    stdio: ['ignore', 'pipe', 'pipe'],
+  });
+  const stop = (): void => {
+    child.kill('SIGKILL');
+    child.stdout.destroy();
+  };
+  const ended = Promise.all([text(child.stderr), once(child, 'close')]);
+  // It is awaited below, but may fail before that.
+  ended.catch(stop);
+  signal.addEventListener('abort', stop);
+  try {
+    // Until the first bytes go out, a refusal can still be the answer.
+    for await (const chunk of child.stdout) {
+      if (!response.headersSent) response.attachment(EXPORTS[format]);
+      if (!response.write(chunk)) await once(response, 'drain', { signal });
+    }
+  } catch (error) {
+    stop();
+    await ended;
+    throw error;
+  }
+  const [stderr] = await ended;
+  if (child.exitCode === 0) return void response.end();
+  const refusal = REFUSAL.exec(stderr)?.[1];
+  if (refusal) throw new Failure('ExportFailed', refusal.replaceAll(`${folder}/`, ''));
+  throw new Error(`the export ended with ${child.exitCode ?? child.signalCode}: ${stderr}`);
+}
+
+export function createExporter(): (
+  result: OpenResult,
+  request: ExportRequest,
+  response: Response,
+) => Promise<void> {
+  let running = 0;
+  return async (result, request, response) => {
+    const left = new AbortController();
+    response.on('close', () => left.abort());
+    const inputs = await inputsOf(result, request);
+    if (running === MOST_AT_ONCE) {
+      response.set('retry-after', '10');
+      throw new Failure('Busy', `${MOST_AT_ONCE} exports are being made already: try again shortly`);
+    }
+    running++;
+    const signal = AbortSignal.any([left.signal, AbortSignal.timeout(MOST_MS)]);
+    let folder: string | undefined;
+    try {
+      folder = await mkdtemp(join(tmpdir(), 'fleetprof-export-'));
+      for (const { key } of inputs) {
+        const path = join(folder, key.slice(result.prefix.length));
+        await mkdir(dirname(path), { recursive: true });
+        await pipeline(await result.store.read(key), createWriteStream(path), { signal });
+      }
+      signal.throwIfAborted();
+      await stream(folder, request, response, signal);
+    } catch (error) {
+      if (!left.signal.aborted) throw error;
+    } finally {
+      running--;
+      if (folder) await rm(folder, { recursive: true, force: true });
+    }
+  };
+}

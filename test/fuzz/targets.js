@@ -1,0 +1,86 @@
+/** What the fuzzer calls. A `Failure` is a clear refusal; anything else that is thrown is a finding. */
+import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Failure } from '../../contract/errors.ts';
+import { analyseFile } from '../../trace/analyse/file.ts';
+import { flameTree } from '../../trace/export/flame-tree.ts';
+import { readText } from '../../trace/read/text/read.ts';
+import { encodeTrace } from '../../trace/result/encode.ts';
+import { Binary } from '../../trace/symbols/binary.ts';
+import { dynamicInfo } from '../../trace/symbols/elf/dynamic.ts';
+import { extractSymbolFile } from '../../trace/symbols/elf/extract.ts';
+import { ElfFile } from '../../trace/symbols/elf/file.ts';
+import { listFunctions } from '../../trace/symbols/elf/functions.ts';
+import { buildIdOf, debugLinkOf } from '../../trace/symbols/elf/identity.ts';
+import { CallFrames } from '../../trace/unwind/call-frames.ts';
+
+const PLACES = 48;
+const input = join(mkdtempSync('input-'), 'perf.data');
+
+function rethrowBug(error) {
+  if (!(error instanceof Failure)) throw error;
+}
+
+function attempt(step) {
+  try {
+    return step();
+  } catch (error) {
+    return rethrowBug(error);
+  }
+}
+
+function use(trace) {
+  flameTree(trace);
+  encodeTrace(trace);
+}
+
+function* placesInCode(file) {
+  for (const { offset, address, fileBytes } of file.segments.filter(({ flags }) => flags & 1).slice(0, 2)) {
+    for (let place = 0; place < PLACES; place++) {
+      const distance = Math.floor((fileBytes * place) / PLACES);
+      yield { offset: offset + distance, address: address + distance };
+    }
+  }
+}
+
+export async function perf(bytes) {
+  writeFileSync(input, bytes);
+  await analyseFile(input).then(use).catch(rethrowBug);
+}
+
+export async function text(bytes) {
+  async function* chunks() {
+    for (let at = 0; at < bytes.length; at += 512) yield bytes.subarray(at, at + 512);
+  }
+  await readText(chunks(), 'input').then(use).catch(rethrowBug);
+}
+
+export function elf(bytes) {
+  const file = attempt(() => new ElfFile(bytes, 'input'));
+  if (!file) return;
+  for (const read of [buildIdOf, debugLinkOf, dynamicInfo, listFunctions, extractSymbolFile]) {
+    attempt(() => read(file));
+  }
+  const binary = new Binary('/input', () => ({ elf: file }));
+  for (const { offset, address } of placesInCode(file)) {
+    binary.symbols?.symbolAt(address);
+    binary.ruleAt(offset);
+  }
+}
+
+let host;
+
+/** The input takes the place of a sound program's .eh_frame, so that every mutation lands in the table. */
+export function unwind(bytes) {
+  host ??= readFileSync('host.elf');
+  const { offset, size } = new ElfFile(host, 'host').section('.eh_frame');
+  const patched = Buffer.from(host).fill(0, offset, offset + size);
+  bytes.copy(patched, offset, 0, size);
+  const file = new ElfFile(patched, 'input');
+  const frames = attempt(() => CallFrames.of(file));
+  for (const { address } of placesInCode(file)) {
+    frames?.boundsAt(address);
+    frames?.ruleAt(address);
+    frames?.cfaAt(address);
+  }
+}

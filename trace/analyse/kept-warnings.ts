@@ -1,0 +1,53 @@
+/**
+ * A rewritten recording is whole and has no stack copies, so what was wrong with the original cannot be found
+ * again. It is kept in the last record, a FINISHED_ROUND, whose payload perf ignores:
+ *
+ *   record header | JSON, padded with spaces | u32 size of the record | "WARN"
+ */
+import { closeSync, openSync } from 'node:fs';
+import type { Warning } from '../../contract/summary.ts';
+import { MAX_RECORD_BYTES, RECORD_FINISHED_ROUND, RECORD_HEADER_BYTES, RECORD_SIZE } from '../read/format.ts';
+import type { PerfFile } from '../read/perf-file.ts';
+import { FileRange } from '../read/source.ts';
+
+const MARK = 'WARN';
+const TAIL_BYTES = 8;
+const KEPT = /^(Stacks\w+|RecordingDamaged|RecordingUnfinished|RecordsSkipped)$/;
+
+function isKept(value: unknown): value is Warning {
+  const { code, message } = (value ?? {}) as Partial<Warning>;
+  return typeof code === 'string' && KEPT.test(code) && typeof message === 'string';
+}
+
+export function warningsRecord(warnings: Warning[]): Buffer | undefined {
+  const kept = warnings.filter(isKept);
+  if (kept.length === 0) return undefined;
+  const json = JSON.stringify(kept);
+  const sizeBytes = RECORD_HEADER_BYTES + 8 * Math.ceil(Buffer.byteLength(json) / 8) + TAIL_BYTES;
+  if (sizeBytes > MAX_RECORD_BYTES) return warningsRecord(kept.slice(1));
+  const record = Buffer.alloc(sizeBytes, ' ').fill(0, 0, RECORD_HEADER_BYTES);
+  record.writeUInt32LE(RECORD_FINISHED_ROUND);
+  record.writeUInt16LE(sizeBytes, RECORD_SIZE);
+  record.write(json, RECORD_HEADER_BYTES);
+  record.write(MARK, record.writeUInt32LE(sizeBytes, sizeBytes - TAIL_BYTES));
+  return record;
+}
+
+export function keptWarnings({ path, header: { data }, events }: PerfFile): Warning[] {
+  if (!events.some((event) => event.unwoundChains) || data.sizeBytes < TAIL_BYTES) return [];
+  const end = data.offset + data.sizeBytes;
+  const lastBytes = Math.min(data.sizeBytes, MAX_RECORD_BYTES);
+  const file = new FileRange(openSync(path, 'r'), 0, end);
+  try {
+    const last = file.section(end - lastBytes, lastBytes);
+    if (last.toString('latin1', lastBytes - MARK.length) !== MARK) return [];
+    const record = last.subarray(-last.readUInt32LE(lastBytes - TAIL_BYTES));
+    const kept: unknown = JSON.parse(record.subarray(RECORD_HEADER_BYTES, -TAIL_BYTES).toString());
+    return Array.isArray(kept) ? kept.filter(isKept).map(({ code, message }) => ({ code, message })) : [];
+  } catch (error) {
+    if (error instanceof SyntaxError) return [];
+    throw error;
+  } finally {
+    closeSync(file.fd);
+  }
+}
