@@ -70,6 +70,8 @@ worker:
   concurrency: 2
   # Disk for the recordings being converted. Past it, the kubelet evicts the pod.
   scratchSize: 20Gi
+  # debuginfod servers to ask for the symbols of stripped files. They learn those files' build ids.
+  debuginfodUrls: []
   resources:
     requests: { cpu: 100m, memory: 256Mi }
     limits: { memory: 4Gi }

@@ -1,8 +1,9 @@
-/** Symbols from what a node saved with its recordings. No other file of this machine is ever opened. */
+/** Symbols from what a node saved with its recordings. No program of this machine is ever opened. */
 import { join } from 'node:path';
 import { Failure } from '../../contract/errors.ts';
 import type { BinaryInfo, CaptureManifest, Digest } from '../../contract/manifest.ts';
 import { VDSO } from './binary.ts';
+import { Debuginfod } from './debuginfod.ts';
 import { ElfFile } from './elf/file.ts';
 import { KernelSymbols } from './kernel-symbols.ts';
 import { SymbolSource, type MappedFile } from './source.ts';
@@ -21,15 +22,17 @@ export function captureSymbols(manifest: CaptureManifest, symbolsFolder: string)
     return join(symbolsFolder, digest);
   };
 
+  const debuginfod = new Debuginfod();
   const source = new SymbolSource({
     keyOf: (file) => `${saved(file)?.symbols}/${saved(file)?.debugSymbols}`,
     open(file) {
       const info = saved(file);
-      if (!info) throw missing('the node could not save its symbols');
+      if (!info) throw missing('it was gone, changed or unreadable when the node came to save its symbols');
       const elf = ElfFile.open(pathOf(info.symbols), file.path);
       try {
         const { debugSymbols } = info;
-        return { elf, debugFile: debugSymbols ? ElfFile.open(pathOf(debugSymbols), file.path) : undefined };
+        const debugFile = debugSymbols ? ElfFile.open(pathOf(debugSymbols), file.path) : undefined;
+        return file.path === VDSO ? { elf } : debuginfod.complete({ elf, debugFile });
       } catch (error) {
         elf.close();
         throw error;
@@ -46,6 +49,7 @@ export function captureSymbols(manifest: CaptureManifest, symbolsFolder: string)
       const digest = perfMaps.get(pid);
       return digest === undefined ? undefined : readTextTable(pathOf(digest));
     },
+    warnings: () => debuginfod.warnings(),
   });
   for (const { pid, name } of manifest.processes) source.nameProcess(pid, name);
   return source;

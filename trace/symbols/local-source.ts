@@ -6,8 +6,15 @@ import { Failure } from '../../contract/errors.ts';
 import type { Warning } from '../../contract/summary.ts';
 import { attempt } from './attempt.ts';
 import { VDSO } from './binary.ts';
+import { Debuginfod } from './debuginfod.ts';
 import { ElfFile } from './elf/file.ts';
-import { buildIdInNotes, buildIdOf, debugFileCandidates, isDebugFileOf } from './elf/identity.ts';
+import {
+  buildIdInNotes,
+  buildIdOf,
+  debugFileCandidates,
+  hasFullSymbols,
+  isDebugFileOf,
+} from './elf/identity.ts';
 import type { ElfPair } from './file-symbols.ts';
 import { KernelSymbols } from './kernel-symbols.ts';
 import { SymbolSource, type MappedFile, type SymbolProvider } from './source.ts';
@@ -56,6 +63,7 @@ function openFirst(paths: string[], accept: (elf: ElfFile) => boolean): ElfFile 
 class LocalFiles implements SymbolProvider {
   readonly #recording: RecordedKernel;
   readonly #cacheFolder: string;
+  readonly #debuginfod = new Debuginfod();
   readonly #unverified: string[] = [];
 
   constructor(recording: RecordedKernel, cacheFolder: string) {
@@ -70,8 +78,13 @@ class LocalFiles implements SymbolProvider {
   open(file: MappedFile): ElfPair {
     const elf = file.path === VDSO ? this.#openVdso(file) : this.#openFile(file);
     try {
-      const candidates = [...debugFileCandidates(elf, file.path), ...this.#cached(buildIdOf(elf), 'debug')];
-      return { elf, debugFile: openFirst(candidates, (candidate) => isDebugFileOf(elf, candidate)) };
+      // perf's copy of the program may date from before it was stripped.
+      const cached = ['debug', 'elf'].flatMap((name) => this.#cached(buildIdOf(elf), name));
+      const debugFile = openFirst(
+        [...debugFileCandidates(elf, file.path), ...cached],
+        (candidate) => hasFullSymbols(candidate) && isDebugFileOf(elf, candidate),
+      );
+      return file.path === VDSO ? { elf, debugFile } : this.#debuginfod.complete({ elf, debugFile });
     } catch (error) {
       elf.close();
       throw error;
@@ -98,20 +111,23 @@ class LocalFiles implements SymbolProvider {
   }
 
   warnings(): Warning[] {
-    return warningAbout(
+    const unverified = warningAbout(
       'SymbolsUnverified',
       this.#unverified,
       (list) =>
         `Names may be wrong in ${list}: it is not the file that was recorded, and there is no build id to compare. ` +
         'Record with --buildid-mmap.',
     );
+    return [...unverified, ...this.#debuginfod.warnings()];
   }
 
   #openFile({ path, buildId, inode }: MappedFile): ElfFile {
     if (!buildId && !this.#mayBeThisMachine())
       throw missing('it was recorded on another machine, with no build id to find it by');
     const paths = [path, ...this.#cached(buildId, 'elf')];
-    const elf = openFirst(paths, (found) => !buildId || isSameBuild(buildId, buildIdOf(found)));
+    const elf =
+      openFirst(paths, (found) => !buildId || isSameBuild(buildId, buildIdOf(found))) ??
+      this.#debuginfod.open('executable', buildId, path);
     if (!elf && !existsSync(path)) throw missing('this machine has no such file');
     if (!elf)
       throw missing(buildId ? `the file here is not build ${buildId}` : 'it is not a readable ELF file');

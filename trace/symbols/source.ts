@@ -2,11 +2,12 @@
 import { posix } from 'node:path';
 import type { Warning } from '../../contract/summary.ts';
 import type { Frame, FrameKind } from '../model.ts';
+import type { KernelSymbolRecord } from '../read/sideband.ts';
 import { attempt } from './attempt.ts';
 import { Binary, type CodeMapping } from './binary.ts';
 import { demangle } from './demangle.ts';
 import type { ElfPair } from './file-symbols.ts';
-import { KERNEL, type KernelSymbols } from './kernel-symbols.ts';
+import { KERNEL, type KernelSymbol, type KernelSymbols } from './kernel-symbols.ts';
 import { once } from './once.ts';
 import { PerfMap } from './perf-map.ts';
 import { perfMapWarnings, warningAbout } from './warnings.ts';
@@ -18,6 +19,7 @@ export type FrameId = number;
 
 const UNKNOWN = '[unknown]';
 const JIT = '[jit]';
+const MAX_LOADED_CODE = 10_000;
 
 export interface MappedFile {
   /** As in the mmap record. */
@@ -57,6 +59,7 @@ export class SymbolSource {
   /** By file, then by name. */
   readonly #frameIds = new Map<string, Map<string, FrameId>>();
   readonly #warnings: Warning[] = [];
+  readonly #loadedCode: (KernelSymbol & { start: number; end: number })[] = [];
   readonly #kernel = once(() =>
     attempt(
       () => this.#provider.kernel(),
@@ -96,8 +99,22 @@ export class SymbolSource {
   }
 
   kernelFrame(address: number): FrameId {
-    const symbol = this.#kernel()?.find(address);
+    const symbol =
+      this.#loadedCode.findLast(({ start, end }) => address >= start && address < end) ??
+      this.#kernel()?.find(address);
     return this.#intern(symbol?.name ?? UNKNOWN, symbol?.binary ?? KERNEL, 'kernel');
+  }
+
+  /** A BPF program that the recording saw loaded may be gone from kallsyms by the time that is read. */
+  addKernelCode({ start: unsigned, sizeBytes, name, removed }: KernelSymbolRecord): void {
+    if (removed || this.#loadedCode.length >= MAX_LOADED_CODE) return;
+    const start = Number(BigInt.asIntN(64, unsigned));
+    this.#loadedCode.push({
+      start,
+      end: start + sizeBytes,
+      name,
+      binary: name.startsWith('bpf_') ? '[bpf]' : KERNEL,
+    });
   }
 
   nameProcess(pid: number, name: string): void {

@@ -11,7 +11,7 @@ const RUNTIMES: [RegExp, string][] = [
   ],
   [
     /^(java|libjvm\.so)$/,
-    'Start the JVM with -XX:+PreserveFramePointer, and run `jcmd PID Compiler.perfmap` before the recording ends.',
+    'Start the JVM with -XX:+PreserveFramePointer, and run `jcmd PID Compiler.perfmap` before the recording ends; if it exits first, add -XX:+UnlockDiagnosticVMOptions -XX:+DumpPerfMapAtExit.',
   ],
   [/^(dotnet|libcoreclr\.so)$/, 'Start .NET with DOTNET_PerfMapEnabled=1.'],
   [/^beam(\.smp)?$/, 'Start Erlang with +JPperf map.'],

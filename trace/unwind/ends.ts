@@ -9,12 +9,25 @@ export type UnwindEnd = 'whole' | 'copy-too-short' | 'no-table' | 'bad-frame' | 
 const CAUSES: [UnwindEnd, string][] = [
   [
     'copy-too-short',
-    'are deeper than the copy of the stack (record larger copies, or build with frame pointers)',
+    'are deeper than the copy of the stack (unwind: dwarf takes the largest that limits.maxBytesPerNode allows, up to 62 KiB; unwind: fp needs none, but needs frame pointers)',
   ],
-  ['no-table', 'end in code that has neither unwind tables nor frame pointers'],
+  [
+    'no-table',
+    'end in code that has neither unwind tables nor frame pointers (install its debug file, such as musl-dbg; start a JVM with -XX:+PreserveFramePointer)',
+  ],
   ['bad-frame', 'lead to an address that is not code, as after a switch of stacks'],
   ['too-deep', `have more than ${MAX_FRAMES} frames`],
 ];
+
+/** For stacks that the kernel walked by frame pointers. */
+export function chainLimitWarnings(truncated: number, total: number, maxFrames: number): Warning[] {
+  if (truncated <= total * TOLERATED_SHARE) return [];
+  const share = ((100 * truncated) / total).toFixed(1);
+  const message =
+    `${share}% of ${total} stacks lack their outer frames: the kernel stops at ${maxFrames} frames. ` +
+    'Raise the sysctl kernel.perf_event_max_stack, or set unwind: dwarf.';
+  return [{ code: 'StacksTruncated', message }];
+}
 
 export function truncationWarnings(counts: Record<UnwindEnd, number>): Warning[] {
   const total = Object.values(counts).reduce((sum, count) => sum + count, 0);

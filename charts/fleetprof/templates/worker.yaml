@@ -14,6 +14,10 @@ spec:
             - {name: FLEETPROF_CONCURRENCY, value: {{ quote .Values.worker.concurrency }}}
             - {name: FLEETPROF_SCRATCH, value: /scratch}
             - {name: TMPDIR, value: /scratch}
+            {{- with .Values.worker.debuginfodUrls }}
+            - {name: DEBUGINFOD_URLS, value: {{ join " " . | quote }}}
+            - {name: XDG_CACHE_HOME, value: /scratch/cache}
+            {{- end }}
             {{- include "fleetprof.env.redis" . | nindent 12 }}
             {{- include "fleetprof.env.s3" . | nindent 12 }}
           volumeMounts:

@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { alignUp, stringAt } from '../bytes.ts';
 import type { ElfFile } from './file.ts';
-import { MAX_SMALL_BYTES, SHT_NOTE, type Section } from './format.ts';
+import { MAX_SMALL_BYTES, SHT_NOTE, SHT_SYMTAB, type Section } from './format.ts';
 
 const NT_GNU_BUILD_ID = 3;
 const NOTE_HEADER_BYTES = 12;
@@ -42,6 +42,11 @@ export function buildIdOf(elf: ElfFile): string | undefined {
     if (buildId) return buildId;
   }
   return undefined;
+}
+
+/** Whether it names its local functions too, as a stripped file does not. */
+export function hasFullSymbols(elf: ElfFile): boolean {
+  return elf.sections.some(({ type, name }) => type === SHT_SYMTAB || name === '.gopclntab');
 }
 
 export function debugLinkOf(elf: ElfFile): DebugLink | undefined {
