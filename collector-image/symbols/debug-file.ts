@@ -2,12 +2,17 @@ import { closeSync } from 'node:fs';
 import { ElfFile } from '../../trace/symbols/elf/file.ts';
 import { unlessFailing } from '../../trace/symbols/elf/functions.ts';
 import { debugFileCandidates, isDebugFileOf } from '../../trace/symbols/elf/identity.ts';
-import type { Root } from '../targets/root.ts';
+import type { View } from './views.ts';
 
 /** The separate debug file of `elf`, from its own container. It stays open as long as `resources` does. */
-export function openDebugFile(elf: ElfFile, root: Root, resources: DisposableStack): ElfFile | undefined {
+export function openDebugFile(
+  elf: ElfFile,
+  { root, prefix }: View,
+  resources: DisposableStack,
+): ElfFile | undefined {
   const ignore = (): void => undefined;
-  for (const path of unlessFailing(ignore, () => debugFileCandidates(elf, elf.name)) ?? []) {
+  const ownPath = elf.name.startsWith(`${prefix}/`) ? elf.name.slice(prefix.length) : elf.name;
+  for (const path of unlessFailing(ignore, () => debugFileCandidates(elf, ownPath)) ?? []) {
     const fd = root.open(path);
     if (fd === undefined) continue;
     resources.adopt(fd, closeSync);

@@ -1,14 +1,17 @@
 /** Opens each file as soon as a target maps it, since the process or the file may be gone by the end. */
-import { closeSync } from 'node:fs';
+import { closeSync, fstatSync } from 'node:fs';
 import { RECORD_FORK, RECORD_MMAP2 } from '../../trace/read/format.ts';
 import { type MmapRecord, decodeMmap, decodeTask } from '../../trace/read/sideband.ts';
 import type { RecordVisitor } from '../perf/tail.ts';
 import { openMapped, withoutDeleted } from '../targets/maps.ts';
 import { innerPidOf } from '../targets/proc.ts';
 import type { Target } from '../targets/target.ts';
+import { type View, Views } from './views.ts';
 
 const MAX_FILES = 4096;
 const MAX_GENERATIONS = 256;
+/** In an MMAP2 record. It tells apart files that got one inode number in turn; 0 when perf read the mapping from /proc. */
+const INODE_GENERATION_AT = 56;
 
 export interface MappedBinary {
   container: number;
@@ -16,6 +19,31 @@ export interface MappedBinary {
   inode: string;
   /** Undefined when it could not be opened. */
   fd: number | undefined;
+  /** Where its debug file may be. */
+  views: View[];
+  /** As it was when opened. */
+  modifiedMs: number | undefined;
+  inodeGeneration: number;
+  /** Another file had the same path and inode number, so a sample could be in either. */
+  isAmbiguous: boolean;
+}
+
+export interface JitProcess {
+  /** The pid that it has in its own namespace. */
+  innerPid: number;
+  view: View;
+}
+
+type Mapping = MmapRecord & { inodeGeneration: number };
+
+/** For a process that has ended. Another file may have taken the path since. */
+function openByPath({ root }: View, path: string, inode: string): number | undefined {
+  const fd = root.open(path);
+  if (fd === undefined) return undefined;
+  // overlayfs may put a layer's number into the high bits.
+  if (BigInt.asUintN(32, fstatSync(fd, { bigint: true }).ino ^ BigInt(inode)) === 0n) return fd;
+  closeSync(fd);
+  return undefined;
 }
 
 /** Code that no file holds, or only a memfd: a JIT compiler made it. */
@@ -23,11 +51,11 @@ const isJitCode = (path: string): boolean => /^\/\/anon|^\/memfd:|^\/dev\/zero|^
 
 export class Mappings implements Disposable {
   readonly binaries = new Map<string, MappedBinary>();
-  /** Processes with JIT code, and the pid that each has in its container. */
-  readonly jits = new Map<number, number>();
+  readonly jits = new Map<number, JitProcess>();
+  private readonly views = new Views();
   private readonly containers = new Map<number, number>();
   private readonly parents = new Map<number, number>();
-  private readonly unopened: MmapRecord[] = [];
+  private readonly unopened: Mapping[] = [];
   private readonly retried = new WeakSet<MmapRecord>();
   private readonly target: Target;
 
@@ -57,7 +85,8 @@ export class Mappings implements Disposable {
       if (pid !== parentPid) this.parents.set(pid, parentPid);
     } else if (type === RECORD_MMAP2) {
       const record = decodeMmap(bytes.subarray(at, end), 0);
-      if (record.executable && !record.kernel) this.unopened.push(record);
+      const inodeGeneration = bytes.readUInt32LE(at + INODE_GENERATION_AT);
+      if (record.executable && !record.kernel) this.unopened.push({ ...record, inodeGeneration });
     }
   };
 
@@ -71,21 +100,43 @@ export class Mappings implements Disposable {
     }
   }
 
-  private add({ pid, start, sizeBytes, path: mapped, inode = '0' }: MmapRecord, container: number): void {
-    if (isJitCode(mapped) && !this.jits.has(pid)) this.jits.set(pid, innerPidOf(pid) ?? pid);
+  private add(mapping: Mapping, container: number): void {
+    const { pid, start, sizeBytes, path: mapped, inode = '0', inodeGeneration } = mapping;
+    const shared = { root: this.target.containers[container].root, prefix: '' };
+    if (isJitCode(mapped) && !this.jits.has(pid))
+      this.jits.set(pid, { innerPid: innerPidOf(pid) ?? pid, view: this.viewOf(pid) ?? shared });
     if (!mapped.startsWith('/') || inode === '0' || mapped.startsWith('/dev/zero')) return;
 
     const path = withoutDeleted(mapped);
     const key = `${container} ${inode} ${path}`;
-    if (this.binaries.get(key)?.fd !== undefined || this.binaries.size >= MAX_FILES) return;
+    const known = this.binaries.get(key);
+    if (known?.inodeGeneration && inodeGeneration && known.inodeGeneration !== inodeGeneration)
+      known.isAmbiguous = true;
+    if (known?.fd !== undefined || known?.isAmbiguous || this.binaries.size >= MAX_FILES) return;
+    const views = [this.viewOf(pid), shared].filter((view) => view !== undefined);
     const range = `${start.toString(16)}-${(start + sizeBytes).toString(16)}`;
-    const fd =
-      openMapped({ pid, range, path, inode }) ??
-      (path === mapped ? this.target.containers[container].root.open(path) : undefined);
-    this.binaries.set(key, { container, path, inode, fd });
+    let fd = openMapped({ pid, range, path, inode });
+    if (path === mapped) for (const view of views) fd ??= openByPath(view, path, inode);
+    const modifiedMs = fd === undefined ? undefined : fstatSync(fd).mtimeMs;
+    this.binaries.set(key, {
+      container,
+      path,
+      inode,
+      fd,
+      views,
+      modifiedMs,
+      inodeGeneration,
+      isAmbiguous: false,
+    });
+  }
+
+  /** A process that has ended most likely saw what its parent sees. */
+  private viewOf(pid: number): View | undefined {
+    return this.views.of(pid) ?? this.views.of(this.parents.get(pid) ?? pid);
   }
 
   [Symbol.dispose](): void {
     for (const { fd } of this.binaries.values()) if (fd !== undefined) closeSync(fd);
+    this.views[Symbol.dispose]();
   }
 }

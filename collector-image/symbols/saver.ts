@@ -7,18 +7,36 @@ import type { BinaryInfo, CaptureManifest, Digest } from '../../contract/manifes
 import type { Warning } from '../../contract/summary.ts';
 import { extractSymbolFile } from '../../trace/symbols/elf/extract.ts';
 import { ElfFile } from '../../trace/symbols/elf/file.ts';
+import { buildIdOf, hasFullSymbols } from '../../trace/symbols/elf/identity.ts';
 import { ownVdso } from '../../trace/symbols/vdso.ts';
 import { kernelTextSymbols } from '../host/kallsyms.ts';
 import type { Perf } from '../perf/perf.ts';
 import { Tail } from '../perf/tail.ts';
 import type { Target } from '../targets/target.ts';
 import { openDebugFile } from './debug-file.ts';
-import { type MappedBinary, Mappings } from './mappings.ts';
+import { type JitProcess, type MappedBinary, Mappings } from './mappings.ts';
 
 const FOLLOW_MS = 50;
 const MAX_PERF_MAP_BYTES = 128 << 20;
 
 export type SavedSymbols = Pick<CaptureManifest, 'binaries' | 'kernelSymbols' | 'perfMaps'>;
+
+interface SavedBinary {
+  info: BinaryInfo;
+  /** Its build id within its namespace: anybody can claim an id, so no tenant's file names another's code. */
+  build: string | undefined;
+  fullSymbols: Digest | undefined;
+}
+
+/** A stripped file takes its names from a richer one of the same build. */
+function withRichestSymbols(saved: SavedBinary[]): BinaryInfo[] {
+  const richest = new Map(
+    saved.flatMap(({ build, fullSymbols }) => (build && fullSymbols ? [[build, fullSymbols]] : [])),
+  );
+  return saved.map(({ info, build = '', fullSymbols }) =>
+    fullSymbols ? info : { ...info, debugSymbols: richest.get(build) },
+  );
+}
 
 export class SymbolSaver implements Disposable {
   private readonly target: Target;
@@ -50,9 +68,9 @@ export class SymbolSaver implements Disposable {
     mkdirSync(this.folder, { recursive: true });
     const binaries = [...this.mappings.binaries.values()].flatMap((binary) => this.saveBinary(binary));
     return {
-      binaries: [...binaries, ...this.saveVdso()],
+      binaries: [...withRichestSymbols(binaries), ...this.saveVdso()],
       kernelSymbols: this.saveKernel(),
-      perfMaps: [...this.mappings.jits].flatMap(([pid, innerPid]) => this.savePerfMap(pid, innerPid)),
+      perfMaps: [...this.mappings.jits].flatMap(([pid, jit]) => this.savePerfMap(pid, jit)),
     };
   }
 
@@ -62,20 +80,32 @@ export class SymbolSaver implements Disposable {
     return digest;
   }
 
-  private saveBinary({ container, path, inode, fd }: MappedBinary): BinaryInfo[] {
-    if (fd === undefined) return [];
+  private saveBinary({
+    container,
+    path,
+    inode,
+    fd,
+    views,
+    modifiedMs,
+    isAmbiguous,
+  }: MappedBinary): SavedBinary[] {
+    // No names are better than those of a program that was copied over the one that ran.
+    if (fd === undefined || isAmbiguous || fstatSync(fd).mtimeMs !== modifiedMs) return [];
     using resources = new DisposableStack();
     try {
       const elf = new ElfFile(fd, path);
-      const debugFile = openDebugFile(elf, this.target.containers[container].root, resources);
+      const debugFile = views
+        .values()
+        .map((view) => openDebugFile(elf, view, resources))
+        .find(Boolean);
       const symbols = this.store(extractSymbolFile(elf));
+      const debugSymbols = debugFile && this.store(extractSymbolFile(debugFile));
+      const buildId = buildIdOf(elf);
       return [
         {
-          container,
-          path,
-          inode,
-          symbols,
-          debugSymbols: debugFile && this.store(extractSymbolFile(debugFile)),
+          info: { container, path, inode, symbols, debugSymbols },
+          build: buildId && `${this.target.containers[container].info.namespace} ${buildId}`,
+          fullSymbols: debugSymbols ?? (hasFullSymbols(elf) ? symbols : undefined),
         },
       ];
     } catch (error) {
@@ -105,9 +135,9 @@ export class SymbolSaver implements Disposable {
   }
 
   /** The file is the tenant's: only lines of a perf map's form leave the node. */
-  private savePerfMap(pid: number, innerPid: number): SavedSymbols['perfMaps'] {
+  private savePerfMap(pid: number, { innerPid, view }: JitProcess): SavedSymbols['perfMaps'] {
     const path = `/tmp/perf-${innerPid}.map`;
-    const fd = this.target.containers[this.mappings.containerOf(pid) ?? -1]?.root.open(path);
+    const fd = view.root.open(path);
     if (fd === undefined) return [];
     try {
       const { size } = fstatSync(fd);
