@@ -2,7 +2,7 @@
 import type { Request } from 'express';
 import { z } from 'zod';
 import { UsageError } from '../../contract/errors.ts';
-import { GROUPINGS } from '../../trace/query/answers.ts';
+import { EVENT_ORDERS, GROUPINGS } from '../../trace/query/answers.ts';
 import type { Credentials } from './catalogue.ts';
 import { KEY_HEADER, MOST_PIXELS, MOST_TRACKS } from './wire.ts';
 
@@ -17,6 +17,7 @@ export const nodeParameters = z.object({ node: segment });
 export const spanParameters = nodeParameters.extend({ track: text, id: whole(0, 2 ** 31) });
 export const listParameters = z.object({ ...paged, namespace: segment.optional() });
 export const filesParameters = z.object(paged);
+export const exportParameters = z.object({ format: z.enum(['chrome', 'ctf']), node: segment.optional() });
 
 export const flameParameters = z.object({
   event: text.optional(),
@@ -35,8 +36,28 @@ export const windowParameters = z
     fromNs: number,
     toNs: number,
     pixels: whole(1, MOST_PIXELS),
+    search: text.optional(),
   })
   .refine(({ fromNs, toNs }) => toNs > fromNs, { path: ['toNs'], error: 'must be greater than fromNs' });
+
+export const eventParameters = z
+  .object({
+    fromNs: number,
+    toNs: number,
+    kind: text.optional(),
+    search: text.optional(),
+    order: z.enum(EVENT_ORDERS).optional(),
+    limit: paged.limit,
+  })
+  .refine(({ fromNs, toNs }) => toNs >= fromNs, { path: ['toNs'], error: 'must not be less than fromNs' });
+
+/** A C++ function's full name can be long. */
+export const callParameters = z.object({
+  label: z.string().min(1),
+  name: z.string().optional(),
+  binary: z.string().optional(),
+  durationNs: number,
+});
 
 export function parse<Value>(schema: z.ZodType<Value>, given: unknown): Value {
   const parsed = schema.safeParse(given);

@@ -6,6 +6,7 @@ import type { Queries } from '../../trace/query/answers.ts';
 import type { Cache } from '../../trace/query/cache.ts';
 import { queryResult } from '../../trace/query/result.ts';
 import { type Catalogue, type OpenResult, cursorOf } from './catalogue.ts';
+import { createExporter } from './exports.ts';
 import { findFile, listFiles, storedFiles } from './files.ts';
 import * as parameters from './parameters.ts';
 import type { FileList, ResultList } from './wire.ts';
@@ -70,6 +71,18 @@ export function apiRoutes(catalogue: Catalogue, cache: Cache): Router {
     const { node, track, id } = parse(parameters.spanParameters, params);
     return queries.span(node, track, id);
   });
+  query('/nodes/:node/tracks/:track/spans/:id/rank', (queries, { params }) => {
+    const { node, track, id } = parse(parameters.spanParameters, params);
+    return queries.rank(node, track, id);
+  });
+  query('/nodes/:node/nearest-call', (queries, request) => {
+    const { node } = parse(parameters.nodeParameters, request.params);
+    return queries.nearestCall(node, parse(parameters.callParameters, request.query));
+  });
+  query('/nodes/:node/events', (queries, request) => {
+    const { node } = parse(parameters.nodeParameters, request.params);
+    return queries.events(node, parse(parameters.eventParameters, request.query));
+  });
 
   router.get(`${RESULT}/files`, async (request, response) => {
     const result = await open(request);
@@ -87,6 +100,13 @@ export function apiRoutes(catalogue: Catalogue, cache: Cache): Router {
     // trace.html and the SVG hold scripts, which must not run with this origin's rights: so, downloads only.
     response.attachment(path).set('content-length', String(file.sizeBytes));
     await pipeline(content, response);
+  });
+
+  const sendExport = createExporter();
+  router.get(`${RESULT}/exports/:format`, async (request, response) => {
+    const result = await open(request);
+    const wanted = parse(parameters.exportParameters, { ...request.query, ...request.params });
+    await sendExport(result, wanted, response);
   });
   return router;
 }

@@ -2,10 +2,14 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import * as fc from 'fast-check';
 import { Cache } from '../../trace/query/cache.ts';
-import { chartWindow, listTracks, spanDetails } from '../../trace/query/chart.ts';
+import { chartWindow } from '../../trace/query/chart.ts';
 import { decodeColumn, encodeColumn, mostBytes } from '../../trace/query/codec.ts';
 import { ColumnFile, memorySource } from '../../trace/query/column-file.ts';
+import { listEvents } from '../../trace/query/events.ts';
 import { flame } from '../../trace/query/flame.ts';
+import { nearestCall, spanRank } from '../../trace/query/peers.ts';
+import { listTracks } from '../../trace/query/sets.ts';
+import { spanDetails } from '../../trace/query/span.ts';
 import { decodeTrace } from '../../trace/result/decode.ts';
 import { encodeTrace } from '../../trace/result/encode.ts';
 import { serverTrace } from '../support/results.js';
@@ -167,4 +171,97 @@ test('a cut, foreign or newer file is refused by name', async () => {
   });
   bytes.writeUInt32LE(99, 8);
   await assert.rejects(decodeTrace(bytes, 'x'), { code: 'NewerFormat', message: /^x has format version 99/ });
+});
+
+const range = fc.record({ fromNs: fc.nat(20_000), lengthNs: fc.integer({ min: 1, max: 200_000 }) });
+const touching = (list, fromNs, toNs) => list.filter((span) => span.startNs <= toNs && span.endNs >= fromNs);
+
+test('a search counts every match, however many spans share its pixel', async () => {
+  await fc.assert(
+    fc.asyncProperty(spans, shapes, range, async (list, shape, { fromNs, lengthNs }) => {
+      const own = list.filter(({ track }) => track === 0);
+      fc.pre(own.length > 0);
+      const file = await open(encodeTrace(traceOf(list), { shape }));
+      const query = { tracks: ['slices.0.0'], fromNs, toNs: fromNs + lengthNs, pixels: 3, search: 'B' };
+      const { labels, tracks } = await chartWindow(file, query);
+      const depths = tracks['slices.0.0'];
+      assert.equal(
+        sum(depths.flatMap(({ matches = [] }) => matches)),
+        touching(own, fromNs, query.toNs).filter(({ name }) => name === 1).length,
+      );
+      for (const { matches = [], label, id } of depths) {
+        for (const [item, count] of matches.entries()) {
+          assert.equal(labels[label[item]].text === 'b', count > 0);
+          assert.equal((await spanDetails(file, 'slices.0.0', id[item])).label === 'b', count > 0);
+        }
+      }
+    }),
+    SEEDED,
+  );
+});
+
+test('a range lists and totals the spans that touch it, and each knows its rank', async () => {
+  await fc.assert(
+    fc.asyncProperty(spans, shapes, range, async (list, shape, { fromNs, lengthNs }) => {
+      const toNs = fromNs + lengthNs;
+      const file = await open(encodeTrace(traceOf(list), { shape }));
+      const expected = touching(list, fromNs, toNs);
+      const ask = (order) => listEvents(file, { fromNs, toNs, kind: 'io', order, limit: 3 });
+      const [first, longest] = [await ask('start'), await ask('longest')];
+      const top = (spans, key, sign) =>
+        spans
+          .map((span) => span[key])
+          .sort((a, b) => sign * (a - b))
+          .slice(0, 3);
+      assert.equal(first.count, expected.length);
+      assert.equal(
+        sum(first.totals.map(({ totalNs }) => totalNs)),
+        sum(expected.map((span) => Math.min(toNs, span.endNs) - Math.max(fromNs, span.startNs))),
+      );
+      assert.deepEqual(
+        first.spans.map(({ startNs }) => startNs),
+        top(expected, 'startNs', 1),
+      );
+      assert.deepEqual(
+        longest.spans.map(({ durationNs }) => durationNs),
+        top(expected, 'durationNs', -1),
+      );
+      for (const { track, id, label, durationNs } of first.spans) {
+        const peers = list.filter(({ name, flags }) => 'abc'[name] === label && flags === 0);
+        assert.deepEqual(await spanRank(file, track, id), {
+          peers: peers.length,
+          longer: peers.filter((peer) => peer.durationNs > durationNs).length,
+        });
+      }
+    }),
+    SEEDED,
+  );
+});
+
+test('a duration leads to the call that took it', async () => {
+  const trace = serverTrace('node');
+  const file = await open(encodeTrace(trace, { shape: { pageRows: 7, fanOut: 3 } }));
+  const { durationNs, name } = trace.slices[0];
+  const p99Ns = durationNs.filter((_, call) => name[call] === 1).sort()[989];
+  const call = await nearestCall(file, { label: 'query', binary: '/bin/server', durationNs: p99Ns });
+  const details = await spanDetails(file, call.track, call.id);
+  assert.deepEqual([details.label, details.durationNs], ['query', p99Ns]);
+  assert.equal(
+    await nearestCall(file, { label: 'query', binary: '/bin/other', durationNs: p99Ns }),
+    undefined,
+  );
+});
+
+test('a flame graph splits by the innermost binary, and a range takes its part of each wait', async () => {
+  const trace = serverTrace('node', { requests: 100 });
+  trace.samples.push({ ...trace.samples[0], event: 'off-cpu' });
+  const file = await open(encodeTrace(trace));
+  const split = await flame(file, { groupBy: 'binary' });
+  const rootOf = (node) =>
+    split.parent[node] < 0 ? split.frames[split.frame[node]].name : rootOf(split.parent[node]);
+  const under = (binary) => sum(split.samples.filter((_, node) => rootOf(node) === binary));
+  assert.deepEqual([under('[kernel]'), under('/bin/server')], [25, 75]);
+  // The first wait starts within 47 µs and lasts 100 µs, and the second starts after 130 µs.
+  const waits = await flame(file, { event: 'off-cpu', fromNs: 60_000, toNs: 70_000 });
+  assert.equal(sum(waits.weight), 10_000);
 });

@@ -2,14 +2,17 @@
 import type { Summary } from '../../contract/summary.ts';
 import type { Frame, SliceName, Thread } from '../model.ts';
 
-export const GROUPINGS = ['node', 'pod', 'container', 'process', 'thread'] as const;
+export const GROUPINGS = ['node', 'pod', 'container', 'process', 'thread', 'binary'] as const;
 export type Grouping = (typeof GROUPINGS)[number];
+
+/** The event whose samples are waits, each weighed by its length. */
+export const OFF_CPU = 'off-cpu';
 
 export interface FlameQuery {
   /** By default, the first that has samples. */
   event?: string;
   node?: string;
-  /** Puts a frame for each node, pod, ... under the stacks. */
+  /** Puts a frame for each node, pod, ... under the stacks. A stack's binary is that of its innermost frame. */
   groupBy?: Grouping;
   /** Since that node's recording began. A range needs a node when there are several. */
   fromNs?: number;
@@ -41,6 +44,8 @@ export interface Track {
   lane?: string;
   depths: number;
   count: number;
+  /** Of a series. */
+  highestLevel?: number;
 }
 
 export interface WindowQuery {
@@ -48,6 +53,8 @@ export interface WindowQuery {
   fromNs: number;
   toNs: number;
   pixels: number;
+  /** Plain text, in any case. A sample matches when any frame of its stack does. */
+  search?: string;
 }
 
 /** Spans in order. Where several share a pixel they are one item, with the `id` and `label` of the longest. */
@@ -60,6 +67,10 @@ export interface Items {
   label: number[];
   /** Those of any span in the item. */
   flags: number[];
+  /** Of a series: the highest in the item. */
+  level?: number[];
+  /** With `search`: how many of the item's spans match. If any does, `id` and `label` are those of a match. */
+  matches?: number[];
 }
 
 export interface ChartWindow {
@@ -68,13 +79,60 @@ export interface ChartWindow {
   tracks: Record<string, Items[]>;
 }
 
-export interface SpanDetails extends SliceName {
+interface Span extends SliceName, Pick<Track, 'kind' | 'event' | 'thread' | 'lane'> {
   startNs: number;
   durationNs: number;
   unfinished: boolean;
+}
+
+export interface SpanDetails extends Span {
   values: Record<string, number>;
-  /** Of a sample, innermost frame first. */
+  /** The threads that the values `waker` and `thread` stand for. */
+  threads: Record<string, Thread>;
+  /** Of a sample, a wait or a tracepoint's hit, innermost frame first. */
   stack?: Frame[];
+}
+
+/** Of the finished spans of the same name on the same node. */
+export interface Rank {
+  peers: number;
+  longer: number;
+}
+
+export interface ListedSpan extends Span {
+  track: string;
+  id: number;
+}
+
+export interface CallQuery extends SliceName {
+  durationNs: number;
+}
+
+export const EVENT_ORDERS = ['start', 'longest'] as const;
+
+export interface EventQuery {
+  fromNs: number;
+  toNs: number;
+  kind?: string;
+  search?: string;
+  order?: (typeof EVENT_ORDERS)[number];
+  limit?: number;
+}
+
+export interface EventTotal {
+  kind: string;
+  label: string;
+  count: number;
+  /** Only what lies within the range. */
+  totalNs: number;
+  maxNs: number;
+}
+
+/** Of the spans that touch a range, but for samples and series. `count` and `totals` cover them all. */
+export interface EventList {
+  count: number;
+  totals: EventTotal[];
+  spans: ListedSpan[];
 }
 
 export interface Queries {
@@ -83,4 +141,8 @@ export interface Queries {
   tracks(node: string): Promise<Track[]>;
   window(node: string, query: WindowQuery): Promise<ChartWindow>;
   span(node: string, track: string, id: number): Promise<SpanDetails>;
+  rank(node: string, track: string, id: number): Promise<Rank>;
+  /** `call` is absent when the node has no finished call of the function. */
+  nearestCall(node: string, query: CallQuery): Promise<{ call?: ListedSpan }>;
+  events(node: string, query: EventQuery): Promise<EventList>;
 }

@@ -1,56 +1,18 @@
-/** The time chart of one node. */
-import { Failure } from '../../contract/errors.ts';
-import { type Frame, NO_STACK, type Thread, UNFINISHED } from '../model.ts';
-import type { ChartWindow, SpanDetails, Track, WindowQuery } from './answers.ts';
+/** A window of one node's time chart. */
+import { type Frame, NO_STACK } from '../model.ts';
+import type { ChartWindow, WindowQuery } from './answers.ts';
 import type { ColumnFile } from './column-file.ts';
-import {
-  type Head,
-  type Names,
-  type Row,
-  namesOf,
-  rowsOf,
-  sampleSet,
-  sliceSet,
-  valueColumn,
-} from './format.ts';
+import { type Names, namesOf } from './format.ts';
 import { noItems, rowWindow } from './row-window.ts';
+import { matcherOf, matchingNames } from './search.ts';
+import { findTrack, isSamples } from './sets.ts';
 
 export const NO_FRAMES = '[no stack]';
 
-const isSamples = (set: string): boolean => set.startsWith('samples.');
-
-export async function listTracks(file: ColumnFile): Promise<Track[]> {
-  const [head, threads] = await Promise.all([
-    file.document<Head>('head'),
-    file.document<Thread[]>('threads'),
-  ]);
-  const sets: { set: string; kind: string; event?: string; lanes?: string[] }[] = [
-    ...head.samples.flatMap(({ event, timed }, index) =>
-      timed ? [{ set: sampleSet(index), kind: 'samples', event }] : [],
-    ),
-    ...head.slices.map(({ kind, lanes }, index) => ({ set: sliceSet(index), kind, lanes })),
-  ];
-  const tracks = new Map<string, Track>();
-  for (const { set, kind, event, lanes } of sets) {
-    for (const row of await file.document<Row[]>(rowsOf(set))) {
-      const id = `${set}.${row.track}`;
-      const owner = lanes ? { lane: lanes[row.track] } : { thread: threads[row.track] };
-      const count = (tracks.get(id)?.count ?? 0) + row.levels[0].length;
-      tracks.set(id, { id, kind, event, ...owner, depths: row.depth + 1, count });
-    }
-  }
-  return [...tracks.values()];
-}
-
-async function findTrack(file: ColumnFile, id: string): Promise<{ set: string; rows: Row[] }> {
-  const [, set, track] = /^((?:samples|slices)\.\d+)\.(\d+)$/.exec(id) ?? [];
-  const all = rowsOf(set) in file.directory.documents ? await file.document<Row[]>(rowsOf(set)) : [];
-  const rows = all.filter((row) => row.track === Number(track));
-  if (rows.length === 0) throw new Failure('NotFound', `this recording has no track "${id}"`);
-  return { set, rows };
-}
-
-async function stackEntry(file: ColumnFile, stack: number): Promise<{ frame: number; parent: number }> {
+export async function stackEntry(
+  file: ColumnFile,
+  stack: number,
+): Promise<{ frame: number; parent: number }> {
   const { pageRows } = file.directory;
   const page = await file.page('stacks', Math.floor(stack / pageRows));
   return { frame: page.frame[stack % pageRows], parent: page.parent[stack % pageRows] };
@@ -65,50 +27,36 @@ async function labelOf(file: ColumnFile, set: string, name: number): Promise<Cha
 }
 
 export async function chartWindow(file: ColumnFile, query: WindowQuery): Promise<ChartWindow> {
+  const matches = matcherOf(query.search);
+  const wantedBySet = new Map<string, Promise<Uint8Array>>();
   const found = await Promise.all(
     query.tracks.map(async (id) => {
       const { set, rows } = await findTrack(file, id);
+      if (matches && !wantedBySet.has(set)) wantedBySet.set(set, matchingNames(file, set, matches));
+      const wanted = await wantedBySet.get(set);
       const depths = Array.from({ length: rows.at(-1)!.depth + 1 }, noItems);
-      for (const row of rows) depths[row.depth] = await rowWindow(file, set, row, query);
+      for (const row of rows) depths[row.depth] = await rowWindow(file, set, row, query, wanted);
       return { id, set, depths };
     }),
   );
+
   const answer: ChartWindow = { labels: [], tracks: {} };
+  const labelsByText = new Map<string, number>();
   const labelsBySet = new Map<string, Map<number, number>>();
   for (const { id, set, depths } of found) {
     const known = labelsBySet.get(set) ?? new Map<number, number>();
     labelsBySet.set(set, known);
     for (const items of depths) {
-      for (const name of items.label)
-        if (!known.has(name)) known.set(name, answer.labels.push(await labelOf(file, set, name)) - 1);
+      for (const name of new Set(items.label)) {
+        if (known.has(name)) continue;
+        const label = await labelOf(file, set, name);
+        const key = `${label.kind} ${label.text}`;
+        if (!labelsByText.has(key)) labelsByText.set(key, answer.labels.push(label) - 1);
+        known.set(name, labelsByText.get(key)!);
+      }
       items.label = items.label.map((name) => known.get(name)!);
     }
     answer.tracks[id] = depths;
   }
   return answer;
-}
-
-export async function spanDetails(file: ColumnFile, track: string, id: number): Promise<SpanDetails> {
-  const { set, rows } = await findTrack(file, track);
-  if (!rows.some(({ levels: [{ first, length }] }) => id >= first && id < first + length))
-    throw new Failure('NotFound', `track "${track}" has no span ${id}`);
-  const span = await file.read(set, id, id + 1);
-  const prefix = valueColumn('');
-  const figures = Object.keys(span).filter((column) => column.startsWith(prefix));
-  const details = {
-    startNs: span.startNs[0],
-    durationNs: span.durationNs[0],
-    unfinished: (span.flags[0] & UNFINISHED) !== 0,
-    values: Object.fromEntries(figures.map((column) => [column.slice(prefix.length), span[column][0]])),
-  };
-  if (!isSamples(set)) return { ...(await file.document<Names>(namesOf(set)))[span.name[0]], ...details };
-
-  const frames = await file.document<Frame[]>('frames');
-  const stack: Frame[] = [];
-  for (let at = span.name[0]; at !== NO_STACK;) {
-    const { frame, parent } = await stackEntry(file, at);
-    stack.push(frames[frame]);
-    at = parent;
-  }
-  return { label: stack[0]?.name ?? NO_FRAMES, binary: stack[0]?.binary, ...details, stack };
 }

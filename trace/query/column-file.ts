@@ -18,6 +18,13 @@ export type Columns = Record<string, Float64Array>;
 /** Parsed JSON takes a few times the room of its text. */
 const JSON_GROWTH = 4;
 
+/** What a typed array takes beside its values. */
+const COLUMN_BYTES = 256;
+const PAGES_IN_A_READ = 32;
+
+const rowsFrom = (columns: Columns, from: number, to: number): Columns =>
+  Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values.subarray(from, to)]));
+
 const decoder = new TextDecoder();
 
 export function memorySource(name: string, bytes: Uint8Array): ByteSource {
@@ -83,23 +90,58 @@ export class ColumnFile {
     );
   }
 
-  page(table: string, page: number): Promise<Columns> {
-    const { rows, columns, pageOffsets } = this.directory.tables[table];
-    const length = Math.min(this.directory.pageRows, rows - page * this.directory.pageRows);
+  /** With `lastColumn`, the columns after it are not decoded. */
+  page(table: string, page: number, lastColumn?: string): Promise<Columns> {
+    const { columns } = this.directory.tables[table];
+    const count = lastColumn ? columns.indexOf(lastColumn) + 1 : columns.length;
     return this.#cache.get(
-      `${this.#source.identity} ${table} ${page}`,
-      8 * length * columns.length,
-      async () => {
-        const [from, to] = [pageOffsets[page], pageOffsets[page + 1]];
-        const bytes = await readExactly(this.#source, this.#bodyAt + from, to - from);
-        const decoded: Columns = {};
-        let at = 0;
-        for (const column of columns)
-          at = decodeColumn(bytes, at, (decoded[column] = new Float64Array(length)));
-        if (at !== bytes.length) throw damaged(this.#source.name);
-        return decoded;
-      },
+      `${this.#source.identity} ${table} ${page} ${count}`,
+      (8 * this.#rowsIn(table, page) + COLUMN_BYTES) * count,
+      async () => this.#decode(table, page, await this.#readPages(table, page, page + 1), lastColumn),
     );
+  }
+
+  /** Only the names of a page of spans, which a search needs of every span, in an eighth of the room. */
+  names(table: string, page: number): Promise<Int32Array> {
+    return this.#cache.get(
+      `${this.#source.identity} ${table} ${page} names`,
+      4 * this.#rowsIn(table, page) + COLUMN_BYTES,
+      async () =>
+        new Int32Array(this.#decode(table, page, await this.#readPages(table, page, page + 1), 'name').name),
+    );
+  }
+
+  /**
+   * Visits ascending runs of rows, a page at a time. It reads many pages at once and caches none, so a pass
+   * over a whole table leaves the cache to the charts. The columns are valid only during the visit.
+   */
+  async sweep<Run extends { first: number; length: number }>(
+    table: string,
+    runs: Run[],
+    lastColumn: string,
+    visit: (columns: Columns, firstRow: number, run: Run) => void,
+  ): Promise<void> {
+    const { pageRows, tables } = this.directory;
+    const { pageOffsets } = tables[table];
+    const buffers: Columns = {};
+    let held: { from: number; to: number; bytes: Uint8Array } = { from: 0, to: 0, bytes: new Uint8Array() };
+    let decoded = { page: -1, columns: buffers };
+    for (const run of runs) {
+      for (let row = run.first, end = run.first + run.length; row < end;) {
+        const page = Math.floor(row / pageRows);
+        if (page >= held.to) {
+          const to = Math.min(page + PAGES_IN_A_READ, pageOffsets.length - 1);
+          held = { from: page, to, bytes: await this.#readPages(table, page, to) };
+        }
+        if (page !== decoded.page) {
+          const base = pageOffsets[held.from];
+          const bytes = held.bytes.subarray(pageOffsets[page] - base, pageOffsets[page + 1] - base);
+          decoded = { page, columns: this.#decode(table, page, bytes, lastColumn, buffers) };
+        }
+        visit(rowsFrom(decoded.columns, row - page * pageRows, end - page * pageRows), row, run);
+        row = (page + 1) * pageRows;
+      }
+    }
   }
 
   /** Rows `from` up to `to`, a page at a time. */
@@ -107,10 +149,7 @@ export class ColumnFile {
     const { pageRows } = this.directory;
     for (let page = Math.floor(from / pageRows); from < to && page * pageRows < to; page++) {
       const first = page * pageRows;
-      const columns = Object.entries(await this.page(table, page));
-      yield Object.fromEntries(
-        columns.map(([name, values]) => [name, values.subarray(Math.max(0, from - first), to - first)]),
-      );
+      yield rowsFrom(await this.page(table, page), Math.max(0, from - first), to - first);
     }
   }
 
@@ -124,5 +163,27 @@ export class ColumnFile {
       at += part[names[0]].length;
     }
     return whole;
+  }
+
+  #rowsIn(table: string, page: number): number {
+    const { pageRows, tables } = this.directory;
+    return Math.min(pageRows, tables[table].rows - page * pageRows);
+  }
+
+  #readPages(table: string, from: number, to: number): Promise<Uint8Array> {
+    const { pageOffsets } = this.directory.tables[table];
+    return readExactly(this.#source, this.#bodyAt + pageOffsets[from], pageOffsets[to] - pageOffsets[from]);
+  }
+
+  #decode(table: string, page: number, bytes: Uint8Array, lastColumn?: string, into: Columns = {}): Columns {
+    const length = this.#rowsIn(table, page);
+    let at = 0;
+    for (const column of this.directory.tables[table].columns) {
+      if (into[column]?.length !== length) into[column] = new Float64Array(length);
+      at = decodeColumn(bytes, at, into[column]);
+      if (column === lastColumn) break;
+    }
+    if (lastColumn ? at > bytes.length : at !== bytes.length) throw damaged(this.#source.name);
+    return into;
   }
 }

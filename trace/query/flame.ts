@@ -1,7 +1,7 @@
 import { Failure, UsageError } from '../../contract/errors.ts';
 import { Interner } from '../analyse/interner.ts';
 import { type Frame, NO_STACK, type Thread } from '../model.ts';
-import type { Flame, FlameFrame, FlameQuery, Grouping } from './answers.ts';
+import { type Flame, type FlameFrame, type FlameQuery, type Grouping, OFF_CPU } from './answers.ts';
 import { NO_FRAMES } from './chart.ts';
 import type { ColumnFile } from './column-file.ts';
 import { type Head, type Row, rowsOf, sampleSet, sumsOf, valueColumn } from './format.ts';
@@ -10,7 +10,7 @@ import { Sums } from './sums.ts';
 
 const ROOT = -1;
 
-const GROUP_NAMES: Record<Grouping, (thread: Thread) => string> = {
+const GROUP_NAMES: Record<Exclude<Grouping, 'binary'>, (thread: Thread) => string> = {
   node: ({ node }) => node,
   pod: ({ pod }) => pod ?? '[no pod]',
   container: ({ pod, container }) => (container ? `${pod}/${container}` : '[no container]'),
@@ -36,15 +36,21 @@ async function sumSamples(
   }
   if (!(set in file.directory.tables))
     throw new UsageError('these samples have no times: a range needs the recording of one node');
-  for (const { track, levels } of await file.document<Row[]>(rowsOf(set))) {
-    for await (const page of file.scan(set, levels[0].first, levels[0].first + levels[0].length)) {
-      const { startNs, name: stack, [valueColumn('weight')]: weight } = page;
-      if (startNs[0] > toNs) break;
-      for (let row = 0; row < startNs.length; row++)
-        if (startNs[row] >= fromNs && startNs[row] <= toNs)
-          sums.add(groupOf[track], stack[row], 1, weight[row]);
+  const runs = (await file.document<Row[]>(rowsOf(set))).map(({ track, levels }) => ({
+    track,
+    ...levels[0],
+  }));
+  const isWait = query.event === OFF_CPU;
+  await file.sweep(set, runs, valueColumn('weight'), (page, _, { track }) => {
+    const { startNs, name: stack, [valueColumn('weight')]: weight } = page;
+    for (let row = 0; row < startNs.length && startNs[row] <= toNs; row++) {
+      if (isWait) {
+        // A wait lasts from its time for its weight, and counts with the part that lies in the range.
+        const withinNs = Math.min(toNs, startNs[row] + weight[row]) - Math.max(fromNs, startNs[row]);
+        if (withinNs > 0) sums.add(groupOf[track], stack[row], 1, withinNs);
+      } else if (startNs[row] >= fromNs) sums.add(groupOf[track], stack[row], 1, weight[row]);
     }
-  }
+  });
   return sums;
 }
 
@@ -81,7 +87,7 @@ export async function flame(file: ColumnFile, query: FlameQuery): Promise<Flame>
 
   const groups = new Interner<string>();
   const groupOf = threads.map((thread) => {
-    const name = query.groupBy ? GROUP_NAMES[query.groupBy](thread) : '';
+    const name = query.groupBy && query.groupBy !== 'binary' ? GROUP_NAMES[query.groupBy](thread) : '';
     return groups.indexOf(name, name);
   });
   const {
@@ -89,12 +95,17 @@ export async function flame(file: ColumnFile, query: FlameQuery): Promise<Flame>
     stack,
     count,
     weight,
-  } = (await sumSamples(file, sampleSet(index), query, groupOf)).columns();
+  } = (await sumSamples(file, sampleSet(index), { ...query, event }, groupOf)).columns();
 
+  const binaryOf = (leaf: number): string =>
+    (leaf !== NO_STACK && storedFrames[stacks.frame[leaf]].binary) || '[unknown]';
+  const rootOf = new Map<string, number>();
   const frameOf: number[] = [];
   const path: number[] = [];
   for (let row = 0; row < stack.length; row++) {
-    let node = query.groupBy ? child(ROOT, label(groups.values[group[row]])) : ROOT;
+    const name = query.groupBy === 'binary' ? binaryOf(stack[row]) : groups.values[group[row]];
+    let node = query.groupBy ? (rootOf.get(name) ?? child(ROOT, label(name))) : ROOT;
+    rootOf.set(name, node);
     if (stack[row] === NO_STACK) node = child(node, label(NO_FRAMES));
     for (let at = stack[row]; at !== NO_STACK; at = stacks.parent[at]) path.push(stacks.frame[at]);
     while (path.length > 0) {

@@ -4,10 +4,14 @@ import { COLUMNS, nodeFolder } from '../../contract/layout.ts';
 import type { Summary } from '../../contract/summary.ts';
 import type { Queries } from './answers.ts';
 import type { Cache } from './cache.ts';
-import { chartWindow, listTracks, spanDetails } from './chart.ts';
+import { chartWindow } from './chart.ts';
 import { type ByteSource, ColumnFile } from './column-file.ts';
+import { listEvents } from './events.ts';
 import { flame } from './flame.ts';
 import type { Head } from './format.ts';
+import { nearestCall, spanRank } from './peers.ts';
+import { listTracks } from './sets.ts';
+import { spanDetails } from './span.ts';
 
 /** The files of one result, wherever they are. */
 export interface ResultFiles {
@@ -39,5 +43,8 @@ export function queryResult(files: ResultFiles, cache: Cache): Queries {
     tracks: async (node) => listTracks(await open(node)),
     window: async (node, query) => chartWindow(await open(node), query),
     span: async (node, track, id) => spanDetails(await open(node), track, id),
+    rank: async (node, track, id) => spanRank(await open(node), track, id),
+    nearestCall: async (node, query) => ({ call: await nearestCall(await open(node), query) }),
+    events: async (node, query) => listEvents(await open(node), query),
   };
 }

@@ -1,12 +1,16 @@
-import type { Items } from './answers.ts';
+import type { Items, WindowQuery } from './answers.ts';
 import type { ColumnFile, Columns } from './column-file.ts';
 import { type Row, groupsOf } from './format.ts';
+import { type Matches, matchesAmong } from './search.ts';
+import { LEVEL, isSeries } from './sets.ts';
 
 export const noItems = (): Items => ({ startNs: [], endNs: [], count: [], id: [], label: [], flags: [] });
 
 /** Joins what comes in order into items, so that no two short ones start in the same pixel. */
 class Joiner {
   readonly items = noItems();
+  /** For each item, the id of its first span. The others follow it. */
+  readonly firstIds: number[] = [];
   readonly #pixelNs: number;
   #pixel = NaN;
   #longestNs = 0;
@@ -16,29 +20,52 @@ class Joiner {
   }
 
   /** Adds one entry of a page: a span, or a group when the page has `count`. */
-  add(page: Columns, at: number, id: number): void {
+  add(page: Columns, at: number, firstId: number): void {
     const { items } = this;
+    const isGroup = page.count !== undefined;
     const startNs = page.startNs[at];
     const durationNs = page.durationNs[at];
-    const longestNs = page.count ? page.longestNs[at] : durationNs;
-    const count = page.count ? page.count[at] : 1;
+    const longestNs = isGroup ? page.longestNs[at] : durationNs;
     const pixel = durationNs > this.#pixelNs ? NaN : Math.floor(startNs / this.#pixelNs);
     const isNew = pixel !== this.#pixel;
     const last = items.id.length - (isNew ? 0 : 1);
     if (isNew) {
+      this.firstIds.push(firstId);
       items.startNs.push(startNs);
       items.count.push(0);
       items.flags.push(0);
     }
     if (isNew || longestNs > this.#longestNs) {
-      items.id[last] = id;
+      items.id[last] = isGroup ? page.id[at] : firstId;
       items.label[last] = page.name[at];
       this.#longestNs = longestNs;
     }
     items.endNs[last] = startNs + durationNs;
-    items.count[last] += count;
+    items.count[last] += isGroup ? page.count[at] : 1;
     items.flags[last] |= page.flags[at];
+    if (items.level) items.level[last] = Math.max(items.level[last] ?? 0, page[LEVEL][at]);
     this.#pixel = pixel;
+  }
+}
+
+/** Counts each item's matches. An item whose longest span is none stands for its first match instead. */
+async function markMatches(
+  file: ColumnFile,
+  set: string,
+  { items, firstIds }: Joiner,
+  wanted: Uint8Array,
+): Promise<void> {
+  const counts: number[] = (items.matches = []);
+  for (const [item, first] of firstIds.entries()) {
+    const isMatch = wanted[items.label[item]] === 1;
+    const found: Matches =
+      items.count[item] === 1
+        ? { count: Number(isMatch), id: first, name: items.label[item] }
+        : await matchesAmong(file, set, wanted, [first, first + items.count[item]]);
+    counts.push(found.count);
+    if (isMatch || found.count === 0) continue;
+    items.id[item] = found.id;
+    items.label[item] = found.name;
   }
 }
 
@@ -50,32 +77,54 @@ export async function rowWindow(
   file: ColumnFile,
   set: string,
   { levels }: Row,
-  { fromNs, toNs, pixels }: { fromNs: number; toNs: number; pixels: number },
+  { fromNs, toNs, pixels }: Omit<WindowQuery, 'tracks'>,
+  wanted?: Uint8Array,
 ): Promise<Items> {
   const { pageRows, fanOut } = file.directory;
   const pixelNs = (toNs - fromNs) / pixels;
   const joiner = new Joiner(pixelNs);
-  const held: { index: number; page: Columns }[] = [];
+  // Groups know no levels. A series has few spans, and all of them are read.
+  const hasLevels = isSeries(file, set);
+  if (hasLevels) joiner.items.level = [];
+  const load = (level: number, index: number): Promise<Columns> =>
+    level > 0 ? file.page(groupsOf(set), index) : file.page(set, index, hasLevels ? undefined : 'flags');
 
-  async function visit(level: number, from: number): Promise<void> {
-    const { first, length } = levels[level];
-    for (let entry = from; entry < Math.min(from + fanOut, length); entry++) {
-      const index = Math.floor((first + entry) / pageRows);
-      if (held[level]?.index !== index)
-        held[level] = { index, page: await file.page(level === 0 ? set : groupsOf(set), index) };
-      const { page } = held[level];
-      const at = (first + entry) % pageRows;
-      const startNs = page.startNs[at];
-      const endNs = startNs + page.durationNs[at];
-      if (startNs > toNs) return;
-      if (endNs < fromNs) continue;
-      if (level === 0) joiner.add(page, at, first + entry);
-      else if (endNs - startNs <= pixelNs && startNs >= fromNs && endNs <= toNs)
-        joiner.add(page, at, page.id[at]);
-      else await visit(level - 1, entry * fanOut);
+  // Depth first without recursion, so that the walk waits only for a page that it does not hold.
+  const top = hasLevels ? 0 : levels.length - 1;
+  const walks = levels.map(({ first, length }, level) => ({
+    first,
+    next: 0,
+    end: length,
+    spansInEntry: fanOut ** level,
+    pageFirst: -Infinity,
+    page: {} as Columns,
+  }));
+  for (let level = top; level <= top;) {
+    const walk = walks[level];
+    if (walk.next >= walk.end) {
+      level++;
+      continue;
     }
+    const entry = walk.next++;
+    if (walk.first + entry >= walk.pageFirst + pageRows) {
+      const index = Math.floor((walk.first + entry) / pageRows);
+      walk.page = await load(level, index);
+      walk.pageFirst = index * pageRows;
+    }
+    const at = walk.first + entry - walk.pageFirst;
+    const startNs = walk.page.startNs[at];
+    const endNs = startNs + walk.page.durationNs[at];
+    if (startNs > toNs) break;
+    if (endNs < fromNs) continue;
+    if (level === 0 || (endNs - startNs <= pixelNs && startNs >= fromNs && endNs <= toNs)) {
+      joiner.add(walk.page, at, levels[0].first + entry * walk.spansInEntry);
+      continue;
+    }
+    level--;
+    walks[level].next = entry * fanOut;
+    walks[level].end = Math.min((entry + 1) * fanOut, levels[level].length);
   }
-
-  await visit(levels.length - 1, 0);
+  if (wanted?.includes(1)) await markMatches(file, set, joiner, wanted);
+  else if (wanted) joiner.items.matches = joiner.firstIds.map(() => 0);
   return joiner.items;
 }

@@ -58,9 +58,14 @@ export function remoteSource(): Source | undefined {
     tracks: async (node) => (await ask<{ tracks: Track[] }>(`${of(node)}/tracks`)).tracks,
     window: (node, query) => ask(`${of(node)}/window`, query),
     span: (node, track, id) => ask(`${of(node)}/tracks/${encodeURIComponent(track)}/spans/${id}`),
+    rank: (node, track, id) => ask(`${of(node)}/tracks/${encodeURIComponent(track)}/spans/${id}/rank`),
+    nearestCall: (node, query) => ask(`${of(node)}/nearest-call`, query),
+    events: (node, query) => ask(`${of(node)}/events`, query),
     server: {
       home,
       files: (after) => ask('/files', { after }),
+      exportUrl: (format) =>
+        `${home}api/v1/results/${pathOfResult}/exports/${format}${key ? `?key=${key}` : ''}`,
       fileUrl: (path) =>
         `${home}api/v1/results/${pathOfResult}/files/${path.split('/').map(encodeURIComponent).join('/')}` +
         (key ? `?key=${key}` : ''),
