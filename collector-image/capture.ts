@@ -18,6 +18,9 @@ import { untilEnd, untilStart } from './timing.ts';
 
 type Span = Pick<CaptureManifest, 'startMonotonicNs' | 'startEpochMs' | 'durationNs'>;
 
+const recordsAnything = (armed: Map<string, Armed>): boolean =>
+  RECORDERS.some(({ key, isAuxiliary }) => armed.has(key) && !isAuxiliary);
+
 /** Fills `armed` as it goes, so that the caller can disarm whatever happens. */
 async function armAll(context: RecorderContext, armed: Map<string, Armed>): Promise<void> {
   const failures: Failure[] = [];
@@ -34,17 +37,17 @@ async function armAll(context: RecorderContext, armed: Map<string, Armed>): Prom
     }),
   );
   for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
-  if (armed.size === 0 && failures.length > 0) throw failures[0];
+  if (!recordsAnything(armed) && failures.length > 0) throw failures[0];
 }
 
 async function record(context: RecorderContext, recorders: Armed[], control: CaptureControl): Promise<Span> {
   const { command } = context.target;
   const startMonotonicNs = process.hrtime.bigint();
   const startEpochMs = performance.timeOrigin + performance.now();
-  await Promise.all(recorders.map((recorder) => recorder.start()));
+  await Promise.all(recorders.map((recorder) => recorder.start(startMonotonicNs)));
   command?.release();
   control.started?.(startEpochMs);
-  await untilEnd(context, Promise.all(recorders.map(({ ended }) => ended)), control.stop);
+  await untilEnd(context, Promise.all(recorders.flatMap(({ ended }) => ended ?? [])), control.stop);
   const durationNs = Number(process.hrtime.bigint() - startMonotonicNs);
   return { startMonotonicNs: String(startMonotonicNs), startEpochMs, durationNs };
 }
@@ -84,7 +87,7 @@ export async function capture(request: CaptureRequest, control: CaptureControl):
   let span: Span;
   try {
     await armAll(context, armed);
-    if (armed.size === 0) {
+    if (!recordsAnything(armed)) {
       const causes = warnings.list().map(({ message }) => message);
       throw new Failure(
         'NothingToRecord',

@@ -25,7 +25,6 @@ export interface Throttling {
 }
 
 export interface CounterSeries {
-  container: number;
   name: string;
   unit: 'nanoseconds' | 'events';
   /** The end of each interval, and the count within it. Empty when the machine cannot count it. */

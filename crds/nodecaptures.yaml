@@ -143,7 +143,8 @@ spec:
                             - fp
                             - dwarf
                           description: "How stacks are walked: fp follows frame pointers; dwarf copies the top of the stack and unwinds
-                            it from .eh_frame; auto copies it and uses whichever each frame allows."
+                            it from .eh_frame; auto takes fp when every program is pure Go, and otherwise
+                            copies as much as the stacks need."
                         keepStackCopies:
                           default: false
                           type: boolean
@@ -209,6 +210,57 @@ spec:
                               == 0"
                             message: process, symbol and name go with binary
                       description: Functions whose every call is timed.
+                    sched:
+                      type: object
+                      properties: {}
+                      description: Thread states, CPU lanes, wake-ups, off-CPU stacks and throttling by the CPU limit.
+                    blockIO:
+                      type: object
+                      properties: {}
+                      description: Each of the target's disk requests, with its latency.
+                    syscalls:
+                      type: object
+                      properties: {}
+                      description: Each system call, with its result and latency.
+                    exec:
+                      type: object
+                      properties: {}
+                      description: Processes that start and end, with exit codes and fatal signals.
+                    counters:
+                      type: object
+                      properties: {}
+                      description: What perf stat counts, with hardware counters where the machine has them.
+                    tracepoints:
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          event:
+                            type: string
+                            maxLength: 128
+                            pattern: ^[A-Za-z0-9_][-A-Za-z0-9_]*:[A-Za-z0-9_*]+$
+                            description: A kernel tracepoint, as perf list names it. A * in the name matches several.
+                          filter:
+                            type: string
+                            minLength: 1
+                            maxLength: 2048
+                            description: An ftrace filter over its fields, such as sig == 11.
+                          stacks:
+                            default: false
+                            type: boolean
+                            description: Record the kernel and user stack of each hit.
+                        required:
+                          - event
+                      description: Kernel tracepoints. Trusted namespaces only.
+                    processes:
+                      type: object
+                      properties:
+                        arguments:
+                          default: false
+                          type: boolean
+                          description: Include command lines. They can hold secrets.
+                      description: Options for the table of the target's processes, which is always recorded.
                     limits:
                       default: {}
                       type: object

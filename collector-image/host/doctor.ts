@@ -64,6 +64,20 @@ const FEATURES: Needs[] = [
     tracefsFile: 'kprobe_events',
     readsKernel: true,
   },
+  { name: 'sched', options: ['FTRACE', 'EVENT_TRACING'], tracefsFile: 'events/sched/sched_waking' },
+  {
+    name: 'blockIO',
+    options: ['BLOCK', 'FTRACE', 'EVENT_TRACING'],
+    tracefsFile: 'events/block/block_rq_complete',
+  },
+  { name: 'syscalls', options: ['FTRACE', 'EVENT_TRACING'], tracefsFile: 'events/raw_syscalls' },
+  {
+    name: 'exec',
+    options: ['FTRACE', 'FTRACE_SYSCALLS'],
+    tracefsFile: 'events/syscalls/sys_enter_exit_group',
+  },
+  { name: 'counters', options: ['PERF_EVENTS'] },
+  { name: 'tracepoints', options: ['FTRACE', 'EVENT_TRACING'], tracefsFile: 'events/signal' },
 ];
 
 function perfBlocker(machine: Machine): string | undefined {

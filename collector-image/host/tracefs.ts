@@ -1,5 +1,7 @@
 import { closeSync, constants, existsSync, openSync, writeSync } from 'node:fs';
 import { Failure } from '../../contract/errors.ts';
+import { type Tracepoint, parseTracepoint } from '../../trace/read/tracepoint.ts';
+import { readIfThere } from './files.ts';
 import { runProgram } from './program.ts';
 
 export const TRACEFS = '/sys/kernel/tracing';
@@ -25,4 +27,17 @@ export function tracefsCommand(file: string, line: string): void {
   } finally {
     closeSync(fd);
   }
+}
+
+/** Mounts tracefs if need be. `event` is `SYSTEM:NAME`. */
+export async function requireTracepoints(events: string[], option: string): Promise<void> {
+  await mountTracefs();
+  const missing = events.find((event) => !existsSync(`${TRACEFS}/events/${event.replace(':', '/')}`));
+  if (missing)
+    throw new Failure('KernelFeatureMissing', `this kernel has no tracepoint ${missing}: it needs ${option}`);
+}
+
+export function tracefsFormat(event: string): Tracepoint | undefined {
+  const text = readIfThere(`${TRACEFS}/events/${event.replace(':', '/')}/format`);
+  return text === undefined ? undefined : parseTracepoint(event.split(':')[0], text);
 }

@@ -30,6 +30,11 @@ const CAUSES: [pattern: RegExp, code: string, message: string][] = [
     'TooManyThreads',
     'perf needs a file descriptor for each thread on each CPU and ran out: raise the open-file limit, or narrow the target',
   ],
+  [
+    /failed to set filter/,
+    'BadFilter',
+    'the kernel refused the filter: check its field names and syntax against the format of the event',
+  ],
   [/No space left/, 'ScratchFull', 'the disk for recordings is full'],
   [
     /perf not found for kernel|perf_[\d.]+: not found/,

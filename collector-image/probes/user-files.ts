@@ -43,7 +43,9 @@ export class UserFiles {
     const content = [ino, size, ctimeNs, buildIdOf(elf)].join();
     const binary =
       this.binaries.get(content) ??
-      this.resources.use(new UserBinary(elf, openDebugFile(elf, root, this.resources), this.warn));
+      this.resources.use(
+        new UserBinary(elf, openDebugFile(elf, { root, prefix: '' }, this.resources), this.warn),
+      );
     this.binaries.set(content, binary);
     const file = { path, probePath: pathOfFd(fd), binary };
     this.files.set(`${dev} ${ino}`, file);

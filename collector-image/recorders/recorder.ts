@@ -22,9 +22,10 @@ export type Recorded = Partial<Omit<CaptureManifest, 'recordings'>> & { files: s
 
 /** A recorder that has done everything slow, and starts within a millisecond or two. */
 export interface Armed {
-  start(): Promise<void>;
+  /** `originNs` is time zero of the capture, on CLOCK_MONOTONIC. */
+  start(originNs: bigint): Promise<void>;
   /** Resolves when it has ended by itself, as when all of its processes have. */
-  ended: Promise<unknown>;
+  ended?: Promise<unknown>;
   /** Ends it and removes whatever it set. Called once, whether or not it was started. */
   stop(): Promise<Recorded>;
 }
@@ -32,6 +33,8 @@ export interface Armed {
 /** One key of the spec. */
 export interface Recorder {
   key: string;
+  /** It only adds to the others: alone, it is no reason to record. */
+  isAuxiliary?: boolean;
   isWanted(spec: RecordingSpec): boolean;
   /**
    * A Failure, after which nothing may be left set, becomes a warning and the other recorders go on.

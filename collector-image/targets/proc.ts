@@ -1,7 +1,7 @@
 /** Processes as /proc shows them. Any of them can end between two reads. */
 import { readdirSync } from 'node:fs';
 import { basename } from 'node:path';
-import { readIfThere } from '../host/files.ts';
+import { linkIfThere, listIfThere, readIfThere } from '../host/files.ts';
 import { filterByPattern } from '../host/pattern.ts';
 
 const PF_KTHREAD = 0x00200000;
@@ -9,16 +9,25 @@ const COMM_LENGTH = 15;
 /** USER_HZ, which is 100 on every architecture that we run on. */
 export const NS_PER_TICK = 10_000_000;
 
+/** PROC_PID_INIT_INO: the kernel's first PID namespace has this fixed inode. */
+export const seesWholeMachine = (): boolean => linkIfThere('/proc/self/ns/pid') === 'pid:[4026531836]';
+
 export interface ProcessStat {
   pid: number;
   name: string;
   state: string;
   parent: number;
   isKernelThread: boolean;
+  minorFaults: number;
+  majorFaults: number;
   userTicks: number;
   systemTicks: number;
   threads: number;
   startTicks: number;
+  /** Where it ran last. */
+  cpu: number;
+  /** Of the children that it has waited for. */
+  children: { minorFaults: number; majorFaults: number; userTicks: number; systemTicks: number };
 }
 
 /** The name stands in brackets and may hold anything, so fields are counted from the last bracket. */
@@ -32,10 +41,19 @@ export function parseStat(text: string): ProcessStat {
     state: rest[0],
     parent: field(4),
     isKernelThread: (field(9) & PF_KTHREAD) !== 0,
+    minorFaults: field(10),
+    majorFaults: field(12),
     userTicks: field(14),
     systemTicks: field(15),
     threads: field(20),
     startTicks: field(22),
+    cpu: field(39),
+    children: {
+      minorFaults: field(11),
+      majorFaults: field(13),
+      userTicks: field(16),
+      systemTicks: field(17),
+    },
   };
 }
 
@@ -48,11 +66,14 @@ export function statOf(pid: number): ProcessStat | undefined {
 export const isAlive = (stat: ProcessStat | undefined): stat is ProcessStat =>
   stat !== undefined && (stat.state !== 'Z' || stat.threads > 1);
 
-export function listProcesses(): ProcessStat[] {
-  return readdirSync('/proc')
-    .filter((entry) => /^\d+$/.test(entry))
-    .map((entry) => statOf(Number(entry)))
-    .filter(isAlive);
+export const listPids = (): number[] => readdirSync('/proc').map(Number).filter(Boolean);
+
+export const listProcesses = (pids = listPids()): ProcessStat[] => pids.map(statOf).filter(isAlive);
+
+/** In each, `pid` is the thread's id. */
+export function threadsOf(pid: number): ProcessStat[] {
+  const texts = listIfThere(`/proc/${pid}/task`).map((tid) => readIfThere(`/proc/${pid}/task/${tid}/stat`));
+  return texts.flatMap((text) => (text ? [parseStat(text)] : []));
 }
 
 export const argumentsOf = (pid: number): string[] =>

@@ -7,11 +7,14 @@ import { linkIfThere, readIfThere } from '../host/files.ts';
 import type { CaptureTarget, ContainerRef } from '../request.ts';
 import { containerKey, containerKeysIn } from './cgroup.ts';
 import { type HeldCommand, holdCommand } from './command.ts';
-import { type ProcessStat, listProcesses, processesNamed, withDescendants } from './proc.ts';
+import {
+  type ProcessStat,
+  listProcesses,
+  processesNamed,
+  seesWholeMachine,
+  withDescendants,
+} from './proc.ts';
 import { Root } from './root.ts';
-
-/** PROC_PID_INIT_INO: the kernel's first PID namespace has this fixed inode. */
-const MACHINE_PID_NAMESPACE = 'pid:[4026531836]';
 
 /** Processes that see the same files. */
 export interface Container {
@@ -123,9 +126,6 @@ export async function findTarget(target: CaptureTarget): Promise<Target> {
   }
 
   processes = await narrowed(processes, target.process, target.kind === 'containers');
-  const wholeMachine =
-    target.kind === 'node' &&
-    target.process === undefined &&
-    linkIfThere('/proc/self/ns/pid') === MACHINE_PID_NAMESPACE;
+  const wholeMachine = target.kind === 'node' && target.process === undefined && seesWholeMachine();
   return targetOf(grouped(processes, refOf), { wholeMachine, warnings });
 }

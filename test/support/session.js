@@ -30,10 +30,11 @@ export function probesMadeBy(pid) {
 }
 
 /** Starts `fleetprof run`. `result()` waits for its end and checks that it succeeded and left no probe. */
-export function startSession(spec, command = [], options = {}) {
+export function startSession(spec, command = [], { wrapper = [], ...options } = {}) {
   const out = join(scratch(), 'out');
   const args = ['run', writeManifest(spec), '--out', out, ...(command.length > 0 ? ['--', ...command] : [])];
-  const running = start(FLEETPROF, args, { input: '', ...options });
+  const [program, ...rest] = [...wrapper, FLEETPROF, ...args];
+  const running = start(program, rest, { input: '', ...options });
 
   async function result() {
     const { code, stdout, stderr } = await running.done;
@@ -45,6 +46,7 @@ export function startSession(spec, command = [], options = {}) {
       stdout,
       stderr,
       summary,
+      finding: (code) => summary.findings.find((each) => each.code === code),
       /** By label. */
       functions: Object.fromEntries(summary.functions.map((each) => [each.probe, each])),
       warnings: (code) => summary.warnings.filter((each) => each.code === code).map(({ message }) => message),

@@ -1,9 +1,22 @@
 import type { Analyser } from './analyser.ts';
+import { analyseBlockIO } from './block/analyse.ts';
 import { analyseProbes } from './calls/analyse.ts';
 import { analyseCpu } from './cpu.ts';
+import { analyseExec } from './exec/analyse.ts';
+import { analyseSched } from './sched/analyse.ts';
+import { analyseSyscalls } from './syscalls/analyse.ts';
+import { analyseTracepoints } from './tracepoints/analyse.ts';
+import { analyseCounters, analyseUsage } from './usage.ts';
 
 /** By the spec key of their recorder. They run in this order, and each sees what those before it added. */
 export const ANALYSERS: Record<string, Analyser> = {
   cpu: analyseCpu,
   probes: analyseProbes,
+  sched: analyseSched,
+  blockIO: analyseBlockIO,
+  syscalls: analyseSyscalls,
+  exec: analyseExec,
+  counters: analyseCounters,
+  tracepoints: analyseTracepoints,
+  usage: analyseUsage,
 };

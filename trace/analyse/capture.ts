@@ -76,7 +76,11 @@ export async function analyseCapture(rawFolder: string, symbolsFolder: string): 
       const files = recordings
         .filter(({ recorder, refusal }) => recorder === key && !refusal)
         .map(({ path }) => path);
-      if (files.length > 0 || key in manifest) await analyse({ manifest, files, builder });
+      if (files.length === 0 && !(key in manifest)) continue;
+      await analyse({ manifest, files, builder }).catch((error: unknown) => {
+        if (!(error instanceof Failure)) throw error;
+        builder.warn({ code: error.code, message: `${key} has no results: ${error.message}` });
+      });
     }
     return builder.finish();
   } finally {

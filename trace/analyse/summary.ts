@@ -15,8 +15,8 @@ export interface Summariser {
 }
 
 /** Summarises one node's trace or many. Any tally may add findings and warnings. */
-export function createSummariser(): Summariser {
-  const tallies = TALLIES.map((create) => create());
+export function createSummariser(more: (() => Tally)[] = []): Summariser {
+  const tallies = [...TALLIES, ...more].map((create) => create());
   return {
     add(trace) {
       for (const tally of tallies) tally.add(trace);

@@ -55,15 +55,20 @@ export class Field {
 
   /** A character array, in place or at the end of the payload. */
   text(sample: Sample): string {
+    return textAt(sample.bytes, ...this.extent(sample));
+  }
+
+  /** Where its content lies in `sample.bytes`. */
+  extent(sample: Sample): [from: number, to: number] {
     let { offset, sizeBytes } = this;
-    if (offset + sizeBytes > sample.rawBytes) return '';
+    if (offset + sizeBytes > sample.rawBytes) return [0, 0];
     const relative = this.type.startsWith('__rel_loc');
     if (sizeBytes === 4 && (relative || this.type.startsWith('__data_loc'))) {
       sizeBytes = sample.view.getUint16(sample.rawAt + offset + 2, true);
       offset = sample.view.getUint16(sample.rawAt + offset, true) + (relative ? offset + 4 : 0);
     }
     const end = Math.min(offset + sizeBytes, sample.rawBytes);
-    return textAt(sample.bytes, sample.rawAt + offset, sample.rawAt + end);
+    return [sample.rawAt + Math.min(offset, end), sample.rawAt + end];
   }
 }
 

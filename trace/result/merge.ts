@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { COLUMNS, nodeFolder } from '../../contract/layout.ts';
 import type { Summary, Warning } from '../../contract/summary.ts';
+import { RECORDER_TALLIES } from '../analyse/recorder-tallies.ts';
 import { createSummariser } from '../analyse/summary.ts';
 import type { Trace } from '../model.ts';
 import { decodeTrace } from './decode.ts';
@@ -35,7 +36,7 @@ export async function mergeResults(
   viewer: ViewerBundle,
   { warnings: known = [], embeddedLimitBytes = EMBEDDED_LIMIT_BYTES, mostSums }: MergeOptions = {},
 ): Promise<Summary> {
-  const summariser = createSummariser();
+  const summariser = createSummariser(RECORDER_TALLIES);
   const stacks = new MergedStacks(mostSums);
   const embedded = new Map<string, Uint8Array>();
   let roomBytes = embeddedLimitBytes;

@@ -11,6 +11,7 @@ import {
   TIME_CHART,
 } from '../../contract/layout.ts';
 import type { Summary } from '../../contract/summary.ts';
+import { RECORDER_TALLIES } from '../analyse/recorder-tallies.ts';
 import { createSummariser } from '../analyse/summary.ts';
 import { callGraphDot } from '../export/call-graph.ts';
 import { writeFlameGraph } from '../export/flame-graph.ts';
@@ -54,7 +55,7 @@ export async function writeResult(
   viewer: ViewerBundle,
   embeddedLimitBytes = EMBEDDED_LIMIT_BYTES,
 ): Promise<Summary> {
-  const summariser = createSummariser();
+  const summariser = createSummariser(RECORDER_TALLIES);
   summariser.add(trace);
   const summary = summariser.finish();
   const columns = encodeTrace(trace);

@@ -236,7 +236,8 @@ spec:
                         - fp
                         - dwarf
                       description: "How stacks are walked: fp follows frame pointers; dwarf copies the top of the stack and unwinds
-                        it from .eh_frame; auto copies it and uses whichever each frame allows."
+                        it from .eh_frame; auto takes fp when every program is pure Go, and otherwise copies
+                        as much as the stacks need."
                     keepStackCopies:
                       default: false
                       type: boolean
@@ -302,6 +303,57 @@ spec:
                           == 0"
                         message: process, symbol and name go with binary
                   description: Functions whose every call is timed.
+                sched:
+                  type: object
+                  properties: {}
+                  description: Thread states, CPU lanes, wake-ups, off-CPU stacks and throttling by the CPU limit.
+                blockIO:
+                  type: object
+                  properties: {}
+                  description: Each of the target's disk requests, with its latency.
+                syscalls:
+                  type: object
+                  properties: {}
+                  description: Each system call, with its result and latency.
+                exec:
+                  type: object
+                  properties: {}
+                  description: Processes that start and end, with exit codes and fatal signals.
+                counters:
+                  type: object
+                  properties: {}
+                  description: What perf stat counts, with hardware counters where the machine has them.
+                tracepoints:
+                  maxItems: 32
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      event:
+                        type: string
+                        maxLength: 128
+                        pattern: ^[A-Za-z0-9_][-A-Za-z0-9_]*:[A-Za-z0-9_*]+$
+                        description: A kernel tracepoint, as perf list names it. A * in the name matches several.
+                      filter:
+                        type: string
+                        minLength: 1
+                        maxLength: 2048
+                        description: An ftrace filter over its fields, such as sig == 11.
+                      stacks:
+                        default: false
+                        type: boolean
+                        description: Record the kernel and user stack of each hit.
+                    required:
+                      - event
+                  description: Kernel tracepoints. Trusted namespaces only.
+                processes:
+                  type: object
+                  properties:
+                    arguments:
+                      default: false
+                      type: boolean
+                      description: Include command lines. They can hold secrets.
+                  description: Options for the table of the target's processes, which is always recorded.
                 limits:
                   default: {}
                   type: object
@@ -353,6 +405,31 @@ spec:
                 - rule: "has(self.probes) ? has(oldSelf.probes) && self.probes == oldSelf.probes : !has(oldSelf.probes)"
                   message: "only stop and ttl can be changed: create another session"
                   fieldPath: .probes
+                - rule: "has(self.sched) ? has(oldSelf.sched) && self.sched == oldSelf.sched : !has(oldSelf.sched)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .sched
+                - rule: "has(self.blockIO) ? has(oldSelf.blockIO) && self.blockIO == oldSelf.blockIO : !has(oldSelf.blockIO)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .blockIO
+                - rule: "has(self.syscalls) ? has(oldSelf.syscalls) && self.syscalls == oldSelf.syscalls :
+                    !has(oldSelf.syscalls)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .syscalls
+                - rule: "has(self.exec) ? has(oldSelf.exec) && self.exec == oldSelf.exec : !has(oldSelf.exec)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .exec
+                - rule: "has(self.counters) ? has(oldSelf.counters) && self.counters == oldSelf.counters :
+                    !has(oldSelf.counters)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .counters
+                - rule: "has(self.tracepoints) ? has(oldSelf.tracepoints) && self.tracepoints == oldSelf.tracepoints :
+                    !has(oldSelf.tracepoints)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .tracepoints
+                - rule: "has(self.processes) ? has(oldSelf.processes) && self.processes == oldSelf.processes :
+                    !has(oldSelf.processes)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .processes
                 - rule: self.limits == oldSelf.limits
                   message: "only stop and ttl can be changed: create another session"
                   fieldPath: .limits

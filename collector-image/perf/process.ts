@@ -1,0 +1,102 @@
+/** A perf process that starts with its events off, and is switched on and off through its control pipe. */
+import { type ChildProcess, spawn } from 'node:child_process';
+import type { Readable, Writable } from 'node:stream';
+import type { RecordingSpec } from '../../contract/spec/session.ts';
+import { durationMs } from '../../contract/spec/units.ts';
+import { requireProgram } from '../host/program.ts';
+import { isAlive, statOf } from '../targets/proc.ts';
+import type { Target } from '../targets/target.ts';
+import { explainRefusal } from './refusal.ts';
+
+/** How long perf may wait for the start, beyond the duration, if we hang. */
+const START_ALLOWANCE_MS = 120_000;
+const ARM_TIMEOUT_MS = 60_000;
+const STOP_TIMEOUT_MS = 30_000;
+
+/** Processes, with the threads and children that they start; or every task of the machine. */
+export type Scope = number[] | 'machine';
+
+export const scopeOf = (target: Target): Scope =>
+  target.wholeMachine
+    ? 'machine'
+    : target.containers.flatMap(({ processes }) => processes.map(({ pid }) => pid));
+
+function scopeArguments(scope: Scope): string[] {
+  if (scope === 'machine') return ['--all-cpus'];
+  const alive = scope.filter((pid) => isAlive(statOf(pid)));
+  return ['--pid', (alive.length > 0 ? alive : scope).join(',')];
+}
+
+export class PerfProcess {
+  readonly ended: Promise<void>;
+  /** The end of what it has said. */
+  stderr = '';
+  private readonly child: ChildProcess;
+  private readonly awaitingAck: ((acknowledged: boolean) => void)[] = [];
+  private hasEnded = false;
+
+  /** `argv` is `perf record ...` or `perf stat ...`. */
+  constructor([program, ...args]: string[], scope: Scope, spec: RecordingSpec) {
+    const deadlineSeconds = Math.ceil((durationMs(spec.duration) + START_ALLOWANCE_MS) / 1000);
+    // perf ends with this command: when we close its input, when we are killed, and at the deadline.
+    const lifeline = [requireProgram('timeout'), String(deadlineSeconds), 'cat'];
+    // In a group of its own, so that Ctrl-C reaches only us and we end things in order.
+    this.child = spawn(
+      program,
+      [...args, '--delay', '-1', '--control', 'fd:3,4', ...scopeArguments(scope), '--', ...lifeline],
+      {
+        stdio: ['pipe', 'ignore', 'pipe', 'pipe', 'pipe'],
+        detached: true,
+        env: { PATH: process.env.PATH, LC_ALL: 'C', PERF_CONFIG: '/dev/null' },
+      },
+    );
+    for (const pipe of this.child.stdio) pipe?.on('error', () => undefined);
+    this.child.stderr?.on(
+      'data',
+      (text: Buffer) => (this.stderr = (this.stderr + text.toString()).slice(-8192)),
+    );
+    (this.child.stdio[4] as Readable).on('data', (acks: Buffer) => {
+      for (const byte of acks) if (byte === 0x0a) this.awaitingAck.shift()?.(true);
+    });
+    this.child.on('error', (error) => (this.stderr += error.message));
+    this.child.on('exit', () => this.child.stdin?.end());
+    this.ended = new Promise<void>((done) => this.child.on('close', () => done())).then(() => {
+      this.hasEnded = true;
+      for (const waiter of this.awaitingAck.splice(0)) waiter(false);
+    });
+  }
+
+  get wasKilled(): boolean {
+    return this.child.signalCode === 'SIGKILL';
+  }
+
+  /** It has yet to answer a command. */
+  get isBusy(): boolean {
+    return this.awaitingAck.length > 0;
+  }
+
+  /** perf answers its first command once every event is open. Throws why, if it ends instead. */
+  async untilOpen(firstCommand: string): Promise<void> {
+    if (!(await this.killedAfter(ARM_TIMEOUT_MS, this.command(firstCommand))))
+      throw explainRefusal(this.stderr);
+  }
+
+  /** False when perf has ended instead of answering. */
+  command(text: string): Promise<boolean> {
+    if (this.hasEnded) return Promise.resolve(false);
+    (this.child.stdio[3] as Writable).write(`${text}\n`);
+    return new Promise((answered) => this.awaitingAck.push(answered));
+  }
+
+  /** Resolves when its output is complete and its events are closed. */
+  async end(): Promise<void> {
+    void this.command('disable');
+    this.child.stdin?.end();
+    await this.killedAfter(STOP_TIMEOUT_MS, this.ended);
+  }
+
+  private killedAfter<Result>(timeoutMs: number, work: Promise<Result>): Promise<Result> {
+    const timer = setTimeout(() => this.child.kill('SIGKILL'), timeoutMs);
+    return work.finally(() => clearTimeout(timer));
+  }
+}

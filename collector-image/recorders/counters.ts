@@ -1,0 +1,85 @@
+/** `counters`: perf stat, at intervals. */
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import type { CounterSeries } from '../../contract/recorder-manifests.ts';
+import { durationMs } from '../../contract/spec/units.ts';
+import { readIfThere } from '../host/files.ts';
+import { requireProgram } from '../host/program.ts';
+import { PerfProcess, scopeOf } from '../perf/process.ts';
+import type { Recorder } from './recorder.ts';
+
+const SOFTWARE = ['task-clock', 'context-switches', 'cpu-migrations', 'page-faults', 'major-faults'];
+const HARDWARE = ['cycles', 'instructions', 'branches', 'branch-misses', 'cache-references', 'cache-misses'];
+const MIN_INTERVAL_MS = 100;
+const MAX_INTERVALS = 3000;
+
+/**
+ * Reads perf stat's CSV: `seconds,value,unit,event,running ns,percent of the time counted,...`. Its seconds count
+ * from its own start, which was at `startNs`. A CPU with two kinds of core has a line for each, which are added.
+ */
+export function parseCounts(csv: string, startNs: number): CounterSeries[] {
+  const rows = csv.split('\n').map((line) => line.trim().split(','));
+  return [...SOFTWARE, ...HARDWARE].map((name) => {
+    const own = rows.filter(
+      (row) => row[3]?.replace(/^\w+\/|[/:]\w*$/g, '') === name && row[1] !== '<not supported>',
+    );
+    const intervals = [
+      ...Map.groupBy(own, ([seconds]) => Math.round(startNs + Number(seconds) * 1e9)),
+    ].filter(([endNs]) => endNs > 0);
+    const scale = name === 'task-clock' ? 1e6 : 1;
+    const counted = own.filter((row) => Number(row[1]) > 0).map((row) => Number(row[5]));
+    return {
+      name,
+      unit: name === 'task-clock' ? 'nanoseconds' : 'events',
+      endsNs: intervals.map(([endNs]) => endNs),
+      // "<not counted>" means that no thread ran.
+      values: intervals.map(([, lines]) =>
+        Math.round(lines.reduce((sum, row) => sum + scale * (Number(row[1]) || 0), 0)),
+      ),
+      countedPercent:
+        counted.length === 0 ? 100 : Math.round(counted.reduce((sum, each) => sum + each) / counted.length),
+    };
+  });
+}
+
+export const counters: Recorder = {
+  key: 'counters',
+  isWanted: (spec) => spec.counters !== undefined,
+
+  async arm({ spec, target, rawFolder }) {
+    const path = join(rawFolder, 'counters.csv');
+    const intervalMs = Math.max(MIN_INTERVAL_MS, Math.ceil(durationMs(spec.duration) / MAX_INTERVALS));
+    const argv = [
+      requireProgram('perf'),
+      'stat',
+      '--field-separator',
+      ',',
+      '--interval-print',
+      String(intervalMs),
+    ];
+    const perf = new PerfProcess(
+      [...argv, '--output', path, '--event', [...SOFTWARE, ...HARDWARE].join()],
+      scopeOf(target),
+      spec,
+    );
+    // perf stat starts its clock just before it first reads its control pipe.
+    await perf.untilOpen('ping').catch((error: unknown) => {
+      rmSync(path, { force: true });
+      throw error;
+    });
+    const openedNs = process.hrtime.bigint();
+    let startNs = 0;
+    return {
+      async start(originNs) {
+        startNs = Number(openedNs - originNs);
+        await perf.command('enable');
+      },
+      async stop() {
+        await perf.end();
+        const series = parseCounts(readIfThere(path) ?? '', startNs);
+        rmSync(path, { force: true });
+        return { files: [], counters: series };
+      },
+    };
+  },
+};

@@ -1,0 +1,80 @@
+/** `tracepoints`: any of the kernel's, where they fire in the target's tasks. */
+import { Failure } from '../../contract/errors.ts';
+import type { RecordingSpec } from '../../contract/spec/session.ts';
+import { listIfThere, readIfThere } from '../host/files.ts';
+import { TRACEFS, mountTracefs, tracefsFormat } from '../host/tracefs.ts';
+import { armOne, inTarget } from '../perf/tracepoints.ts';
+import { nearest } from '../probes/names.ts';
+import type { Recorder, RecorderContext } from './recorder.ts';
+
+const COPY_BYTES = 16 << 10;
+/** Each takes the kernel a twentieth of a second to close. */
+const MAX_EVENTS = 64;
+
+type Wanted = NonNullable<RecordingSpec['tracepoints']>[number];
+
+function eventsOf({ event, filter = '' }: Wanted): string[] {
+  const [system, name] = event.split(':');
+  const pattern = new RegExp(`^${name.replace(/\*+/g, '.*')}$`);
+  const events = listIfThere(`${TRACEFS}/events/${system}`)
+    .filter((each) => pattern.test(each) && tracefsFormat(`${system}:${each}`))
+    .map((each) => `${system}:${each}`);
+  if (events.length === 0) {
+    const all = (readIfThere(`${TRACEFS}/available_events`) ?? '')
+      .split('\n')
+      .filter((each) => !each.startsWith('fleetprof_'));
+    throw new Failure(
+      'TracepointNotFound',
+      `this kernel has no tracepoint ${event}; the nearest are ${nearest(event, all).join(', ')}`,
+    );
+  }
+  // The kernel only says that a filter is invalid, and the likeliest cause is worth naming.
+  for (const each of events) {
+    const fields = [...(tracefsFormat(each)?.fields.keys() ?? [])];
+    const used =
+      filter.replace(/"[^"]*"|'[^']*'/g, '""').match(/[A-Za-z_]\w*(?=\s*(?:[=!<>]=|[<>~]|&(?!&)))/g) ?? [];
+    const unknown = used.find((field) => !fields.includes(field) && !/^(comm|cpu)$/i.test(field));
+    if (unknown)
+      throw new Failure('BadFilter', `${each} has no field ${unknown}; it has ${fields.join(', ')}`);
+  }
+  return events;
+}
+
+function argumentsOf({ spec, warn }: RecorderContext): string[][] {
+  const callGraph = spec.cpu.unwind === 'fp' ? 'call-graph=fp' : `call-graph=dwarf,stack-size=${COPY_BYTES}`;
+  return (spec.tracepoints ?? []).flatMap((wanted, index) => {
+    try {
+      const filter = wanted.filter ? ['--filter', wanted.filter] : [];
+      return eventsOf(wanted).map((event) => [
+        '--event',
+        wanted.stacks ? `${event}/${callGraph}/` : event,
+        ...filter,
+      ]);
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      warn({ code: error.code, message: `tracepoints[${index}]: ${error.message}` });
+      return [];
+    }
+  });
+}
+
+export const tracepoints: Recorder = {
+  key: 'tracepoints',
+  isWanted: (spec) => spec.tracepoints !== undefined && spec.tracepoints.length > 0,
+
+  async arm(context) {
+    if (!context.trusted)
+      throw new Failure('NotTrusted', "tracepoints work only in the chart's trustedNamespaces");
+    await mountTracefs();
+    const events = argumentsOf(context);
+    if (events.length > MAX_EVENTS) {
+      throw new Failure(
+        'TooManyTracepoints',
+        `they match ${events.length} events, and the limit is ${MAX_EVENTS}`,
+      );
+    }
+    if (events.length === 0) return undefined;
+    const needsSymbols = context.spec.tracepoints?.some(({ stacks }) => stacks) ?? false;
+    return armOne({ ...inTarget(context, 'tracepoints.perf.data', events.flat()), needsSymbols }, context);
+  },
+};

@@ -1,0 +1,112 @@
+/** When a container had used up its CPU quota. The kernel has no event for that, only counters in the cgroup. */
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import type { Throttling } from '../../contract/recorder-manifests.ts';
+import { readIfThere } from '../host/files.ts';
+import { runProgram } from '../host/program.ts';
+import type { Target } from '../targets/target.ts';
+
+/** The chart mounts the node's tree here. */
+const NODE_CGROUPS = '/host/sys/fs/cgroup';
+const POLL_MS = 10;
+const MAX_SPANS = 20_000;
+
+export interface Limit {
+  folder: string;
+  quotaNs: number;
+  periodNs: number;
+}
+
+function limitIn(folder: string): Limit | undefined {
+  const v1 = (): (string | undefined)[] =>
+    ['quota', 'period'].map((what) => readIfThere(`${folder}/cpu.cfs_${what}_us`));
+  const [quotaNs, periodNs] = (readIfThere(`${folder}/cpu.max`)?.split(' ') ?? v1()).map(
+    (us) => Number(us) * 1000,
+  );
+  return quotaNs > 0 ? { folder, quotaNs, periodNs } : undefined;
+}
+
+/** The tightest limit of the process's cgroup and those above it; of equal ones, the innermost. */
+export function limitOf(root: string, cgroupFile: string): Limit | undefined {
+  const v1 = /^\d+:((?:[^:]*,)?cpu(?:,[^:]*)?):(.*)$/m.exec(cgroupFile);
+  const top = v1 ? [v1[1], 'cpu'].map((name) => join(root, name)).find(existsSync) : root;
+  const path = v1?.[2] ?? /^0::(.*)$/m.exec(cgroupFile)?.[1];
+  if (top === undefined || path === undefined) return undefined;
+  const limits: Limit[] = [];
+  for (let folder = join(top, path); folder.startsWith(top); folder = dirname(folder)) {
+    const limit = limitIn(folder);
+    if (limit) limits.push(limit);
+  }
+  return limits.sort((a, b) => a.quotaNs / a.periodNs - b.quotaNs / b.periodNs)[0];
+}
+
+async function limitOfProcess(pid: number): Promise<Limit | undefined> {
+  const file = `/proc/${pid}/cgroup`;
+  if (!existsSync(NODE_CGROUPS)) return limitOf('/sys/fs/cgroup', readIfThere(file) ?? '');
+  // Paths are relative to the reader's cgroup namespace, so read them from the node's.
+  return limitOf(
+    NODE_CGROUPS,
+    (await runProgram('nsenter', ['--target', '1', '--cgroup', 'cat', file], 10_000)).stdout,
+  );
+}
+
+type Counts = Pick<Throttling, 'periods' | 'throttledPeriods' | 'throttledNs'>;
+
+function countsOf({ folder }: Limit): Counts | undefined {
+  const text = readIfThere(`${folder}/cpu.stat`);
+  const value = (name: string): number =>
+    Number(new RegExp(`^${name} (\\d+)`, 'm').exec(text ?? '')?.[1] ?? 0);
+  const throttledNs = value('throttled_time') + 1000 * value('throttled_usec');
+  return text
+    ? { periods: value('nr_periods'), throttledPeriods: value('nr_throttled'), throttledNs }
+    : undefined;
+}
+
+export class ThrottleWatch {
+  private readonly watched: { limit: Limit; last?: Counts; result: Throttling }[] = [];
+  private timer: NodeJS.Timeout | undefined;
+  private originNs = 0n;
+
+  static async of({ containers }: Target): Promise<ThrottleWatch> {
+    const watch = new ThrottleWatch();
+    for (const [container, { processes }] of containers.entries()) {
+      const limit = await limitOfProcess(processes[0].pid);
+      if (limit === undefined) continue;
+      const counts = { periods: 0, throttledPeriods: 0, throttledNs: 0 };
+      watch.watched.push({
+        limit,
+        result: { container, limitCores: limit.quotaNs / limit.periodNs, ...counts, spans: [] },
+      });
+    }
+    return watch;
+  }
+
+  start(originNs: bigint): void {
+    this.originNs = originNs;
+    this.poll();
+    if (this.watched.length > 0) this.timer = setInterval(() => this.poll(), POLL_MS);
+  }
+
+  stop(): Throttling[] {
+    if (this.timer) this.poll();
+    clearInterval(this.timer);
+    return this.watched.map(({ result }) => result);
+  }
+
+  private poll(): void {
+    const nowNs = Number(process.hrtime.bigint() - this.originNs);
+    for (const each of this.watched) {
+      const { limit, result, last } = each;
+      each.last = countsOf(limit) ?? last;
+      if (last === undefined || each.last === undefined) continue;
+      const throttledNs = each.last.throttledNs - last.throttledNs;
+      result.periods += each.last.periods - last.periods;
+      result.throttledPeriods += each.last.throttledPeriods - last.throttledPeriods;
+      result.throttledNs += throttledNs;
+      if (throttledNs === 0 || result.spans.length === MAX_SPANS) continue;
+      // The counter grows when a throttled spell ends. Several CPUs add to it, but no spell outlasts its period.
+      const startNs = nowNs - Math.min(throttledNs, limit.periodNs);
+      result.spans.push([Math.max(startNs, result.spans.at(-1)?.[1] ?? 0), nowNs]);
+    }
+  }
+}

@@ -1,0 +1,157 @@
+/** Findings about time spent off the CPU. */
+import { formatBytes, formatNs } from '../../../contract/figures.ts';
+import type { ThreadSummary } from '../../../contract/waiting.ts';
+import { NO_STACK, OFF_CPU, type SliceSet, type Trace } from '../../model.ts';
+import { largest } from '../rows.ts';
+import { IO_WAIT, RUNNABLE } from '../sched/states.ts';
+import { slicesOf } from '../slices.ts';
+import { type Evidence, type Rule, count, matching, nameOf, onThread, percent } from './rule.ts';
+
+/** A wait matters when it is this long in all, and this large a part of the recording and of the work. */
+const MIN_WAIT_NS = 50e6;
+const MIN_SHARE_OF_RECORDING = 0.1;
+const MIN_SHARE_OF_WORK = 0.25;
+const MIN_THROTTLED_SHARE = 0.1;
+
+/** Mutexes and the like. A thread that waits on a condition or in a poll is idle, not held up. */
+const LOCK =
+  /^_*(GI_+)?(pthread_(mutex_(timed|clock)?lock|rwlock_\w*(rd|wr)lock)|lll_lock_wait)|[mM]utex::lock_(contended|slow)$|^(locks_lock_inode_wait|fcntl_setlk|rwsem_down_\w+_slowpath|__mutex_lock)|^ObjectMonitor::enter$|^take_gil$/;
+
+const sum = (threads: ThreadSummary[], field: 'onCpuNs' | 'runnableNs' | 'ioWaitNs'): number =>
+  threads.reduce((total, thread) => total + thread[field], 0);
+
+const matters = ({ durationNs }: Trace, waitNs: number, onCpuNs: number): boolean =>
+  waitNs >=
+  Math.max(MIN_WAIT_NS, MIN_SHARE_OF_RECORDING * durationNs, MIN_SHARE_OF_WORK * (waitNs + onCpuNs));
+
+/** The longest slice that `isWanted`, or -1. */
+function longest({ durationNs }: SliceSet, isWanted: (slice: number) => boolean): number {
+  return durationNs.reduce(
+    (best, ns, slice) => (isWanted(slice) && !(ns <= durationNs[best]) ? slice : best),
+    -1,
+  );
+}
+
+const throttledOf = ({ facts }: Trace): NonNullable<NonNullable<Trace['facts']>['throttling']> =>
+  (facts?.throttling ?? []).filter(
+    (each) => each.throttledPeriods >= Math.max(2, MIN_THROTTLED_SHARE * each.periods),
+  );
+
+export const throttled: Rule = (trace) => {
+  const [worst] = largest(throttledOf(trace), ({ throttledNs }) => throttledNs, 1);
+  const spans = slicesOf(trace, 'throttled');
+  if (!worst || !spans) return undefined;
+  const span = longest(spans, (slice) => spans.track[slice] === trace.facts?.throttling?.indexOf(worst));
+  return {
+    message:
+      `${worst.pod ? `${worst.pod}/${worst.container}` : 'The workload'} is throttled by its CPU limit of ${Number(worst.limitCores.toFixed(3))} cores: ` +
+      `it ran out of quota in ${worst.throttledPeriods} of ${worst.periods} periods and was held back for ${formatNs(worst.throttledNs)}.`,
+    at: {
+      node: trace.node,
+      startNs: spans.startNs[span] ?? 0,
+      durationNs: spans.durationNs[span] ?? trace.durationNs,
+    },
+    costNs: worst.throttledNs,
+  };
+};
+
+function inState(
+  trace: Trace,
+  threads: ThreadSummary[],
+  state: number,
+  describe: (waitNs: number, onCpuNs: number) => string,
+): Evidence | undefined {
+  const states = slicesOf(trace, 'states');
+  const [waitNs, onCpuNs] = [
+    sum(threads, state === RUNNABLE ? 'runnableNs' : 'ioWaitNs'),
+    sum(threads, 'onCpuNs'),
+  ];
+  if (!states || !matters(trace, waitNs, onCpuNs)) return undefined;
+  const tids = new Set(threads.map(({ tid }) => tid));
+  const spell = longest(
+    states,
+    (slice) => states.name[slice] === state && tids.has(trace.threads[states.track[slice]].tid),
+  );
+  const thread = states.track[spell];
+  return {
+    message: `${nameOf(trace.threads[thread])} ${describe(waitNs, onCpuNs)}; the longest wait was ${formatNs(states.durationNs[spell])}.`,
+    at: onThread(trace, thread, states.startNs[spell], states.durationNs[spell]),
+    costNs: waitNs,
+  };
+}
+
+/** A throttled thread is runnable too, and has a finding of its own. */
+export const runQueueWait: Rule = (trace) => {
+  const limited = throttledOf(trace);
+  const free = (trace.facts?.threads ?? []).filter(
+    (each) => !limited.some(({ pod, container }) => pod === each.pod && container === each.container),
+  );
+  return inState(
+    trace,
+    free,
+    RUNNABLE,
+    (waitNs, onCpuNs) =>
+      `is waiting for a CPU: threads were ready but not running for ${formatNs(waitNs)}, ${percent(waitNs, waitNs + onCpuNs)} of the time that they had work`,
+  );
+};
+
+function busyDevice(trace: Trace, io: SliceSet): Evidence | undefined {
+  let [busyNs, untilNs] = [0, 0];
+  io.startNs.forEach((startNs, request) => {
+    const endNs = startNs + io.durationNs[request];
+    busyNs += Math.max(0, endNs - Math.max(startNs, untilNs));
+    untilNs = Math.max(untilNs, endNs);
+  });
+  if (!matters(trace, busyNs, trace.durationNs - busyNs)) return undefined;
+  const request = longest(io, () => true);
+  return {
+    message: `${nameOf(trace.threads[io.values.thread[request]])} is waiting for the disk: it had requests in flight for ${percent(busyNs, trace.durationNs)} of the recording${requestsOf(io)}; the longest took ${formatNs(io.durationNs[request])}.`,
+    at: { node: trace.node, startNs: io.startNs[request], durationNs: io.durationNs[request] },
+    costNs: busyNs,
+  };
+}
+
+function requestsOf(io: SliceSet | undefined): string {
+  if (!io || io.track.length === 0) return '';
+  const bytes = io.values.sizeBytes.reduce((total, size) => total + size, 0);
+  return ` (${count(io.track.length)} requests, ${formatBytes(bytes)}, on ${io.lanes?.join(', ')})`;
+}
+
+export const diskWait: Rule = (trace) => {
+  const io = slicesOf(trace, 'io');
+  const threads = trace.facts?.threads;
+  if (!threads) return io && busyDevice(trace, io);
+  // State D has other causes, such as vfork and kernel locks, so the stacks must agree.
+  const offCpu = trace.samples.find(({ event }) => event === OFF_CPU);
+  const onDiskNs =
+    (offCpu &&
+      matching(trace, offCpu, /io_schedule|^(jbd2_log_wait_commit|xlog_wait|submit_bio_wait|rpc_wait_bit)/)
+        ?.weight) ??
+    0;
+  if (onDiskNs < sum(threads, 'ioWaitNs') / 2) return io && busyDevice(trace, io);
+  return inState(
+    trace,
+    threads,
+    IO_WAIT,
+    (waitNs) =>
+      `is blocked on the disk: threads waited ${formatNs(waitNs)} for I/O in a recording of ${formatNs(trace.durationNs)}${requestsOf(io)}`,
+  );
+};
+
+export const lockContention: Rule = (trace) => {
+  const offCpu = trace.samples.find(({ event }) => event === OFF_CPU);
+  const waits = offCpu && matching(trace, offCpu, LOCK);
+  if (!waits || !matters(trace, waits.weight, sum(trace.facts?.threads ?? [], 'onCpuNs'))) return undefined;
+  const { frames, stacks, threads } = trace;
+  const [lock, caller] = [waits.stack, stacks.parent[waits.stack]].map((stack) =>
+    stack === NO_STACK ? undefined : frames[stacks.frame[stack]].name,
+  );
+  const [thread, longestNs] = [offCpu.thread[waits.row], offCpu.weight[waits.row]];
+  return {
+    message:
+      `${nameOf(threads[thread])} is blocked on a lock: threads waited ${formatNs(waits.weight)} for locks in a recording of ` +
+      `${formatNs(trace.durationNs)}; the longest wait was ${formatNs(longestNs)}, in ${lock}${caller ? ` called by ${caller}` : ''}.`,
+    at: onThread(trace, thread, offCpu.timeNs?.[waits.row] ?? 0, longestNs),
+    costNs: waits.weight,
+  };
+};

@@ -1,0 +1,15 @@
+import { tallyBlockIO } from './block/tally.ts';
+import { tallyFindings } from './findings/tally.ts';
+import { tallySched } from './sched/tally.ts';
+import { tallySyscalls } from './syscalls/tally.ts';
+import { tallyTables } from './tallies/tables.ts';
+import type { Tally } from './tally.ts';
+
+/** Apart from the summariser's own, so that making a flame graph alone does not load them. */
+export const RECORDER_TALLIES: (() => Tally)[] = [
+  tallySched,
+  tallyBlockIO,
+  tallySyscalls,
+  tallyTables,
+  tallyFindings,
+];

@@ -1,0 +1,159 @@
+/** `sched`: thread states, CPU lanes, off-CPU stacks and throttling. */
+import { basename } from 'node:path';
+import type { Throttling } from '../../../contract/recorder-manifests.ts';
+import { SCHED } from '../../../contract/recordings.ts';
+import type { ThreadSummary } from '../../../contract/waiting.ts';
+import { NO_STACK, OFF_CPU, type SliceSet, type Thread } from '../../model.ts';
+import type { Analyser } from '../analyser.ts';
+import type { TraceBuilder } from '../builder.ts';
+import { largest, threadPlaceOf } from '../rows.ts';
+import { TimedRows } from '../sample-rows.ts';
+import { Slices, slicesOf } from '../slices.ts';
+import { splitCalls } from './call-split.ts';
+import { SwitchStacks, type Switches, type Wakeups, readSwitches, readWakeups } from './events.ts';
+import { type Life, RUNNABLE, RUNNING, STATES, ThreadStates } from './states.ts';
+
+/** Turns each spell of a thread into what the charts show. */
+class Spells {
+  readonly states = new Slices('states', ['cpu', 'waker']);
+  private readonly offCpu = new TimedRows();
+  private readonly builder: TraceBuilder;
+  private readonly stacks: SwitchStacks;
+  private truncated = 0;
+
+  constructor(builder: TraceBuilder, stacks: SwitchStacks) {
+    this.builder = builder;
+    this.stacks = stacks;
+    for (const state of STATES) this.states.nameOf(state);
+  }
+
+  readonly add = ({ thread, state, sinceNs, cpu, waker, place }: Life, endNs: number): void => {
+    this.states.add(thread, state, sinceNs, endNs - sinceNs);
+    this.states.values.cpu.push(cpu);
+    this.states.values.waker.push(waker);
+    if (state === RUNNING || state === RUNNABLE || place === undefined) return;
+    const sampled = this.stacks.at(place, endNs);
+    if (sampled?.truncated) this.truncated++;
+    this.offCpu.add(thread, sampled?.stack ?? this.unsampled(), endNs - sinceNs, sinceNs);
+  };
+
+  finish(): void {
+    const states = this.states.finish();
+    const { builder } = this;
+    const calls = slicesOf(builder, 'calls');
+    if (calls) splitCalls(calls, states, builder.threads);
+    builder.slices.push(states, cpuLanes(states, builder.threads));
+    builder.samples.push({
+      event: OFF_CPU,
+      unit: 'nanoseconds',
+      truncated: this.truncated,
+      ...this.offCpu.finish(),
+    });
+  }
+
+  private unsampled(): number {
+    const frame = this.builder.frame({ name: '[stack not sampled]', binary: '[unknown]', kind: 'user' });
+    return this.builder.stacks.child(NO_STACK, frame);
+  }
+}
+
+function cpuLanes({ name, track, startNs, durationNs, values }: SliceSet, threads: Thread[]): SliceSet {
+  const running = name
+    .map((_, spell) => spell)
+    .filter((spell) => name[spell] === RUNNING && values.cpu[spell] >= 0);
+  running.sort((a, b) => startNs[a] - startNs[b]);
+  const lanes = new Slices('cpus', ['thread']);
+  const busyUntilNs: number[] = [];
+  for (const spell of running) {
+    const cpu = values.cpu[spell];
+    // Only a spell that began before the recording can seem to overlap another.
+    const fromNs = Math.max(startNs[spell], busyUntilNs[cpu] ?? 0);
+    const endNs = startNs[spell] + durationNs[spell];
+    if (endNs <= fromNs) continue;
+    lanes.add(cpu, lanes.nameOf(threads[track[spell]].name), fromNs, endNs - fromNs);
+    lanes.values.thread.push(track[spell]);
+    busyUntilNs[cpu] = endNs;
+  }
+  return lanes.finish(Array.from(busyUntilNs, (_, cpu) => `CPU ${cpu}`));
+}
+
+function replay(
+  states: ThreadStates,
+  { timeNs, kind, thread, cpu, place }: Switches,
+  wakeups: Wakeups,
+): void {
+  let wakeup = 0;
+  const wakeUpTo = (limitNs: number): void => {
+    for (; wakeup < wakeups.timeNs.length && wakeups.timeNs.values[wakeup] <= limitNs; wakeup++) {
+      states.wake(wakeups.tid.values[wakeup], wakeups.waker.values[wakeup], wakeups.timeNs.values[wakeup]);
+    }
+  };
+  for (let row = 0; row < timeNs.length; row++) {
+    wakeUpTo(timeNs.values[row]);
+    states.apply(
+      kind.values[row],
+      thread.values[row],
+      cpu.values[row],
+      place.values[row],
+      timeNs.values[row],
+    );
+  }
+  wakeUpTo(Infinity);
+}
+
+function rowOf(
+  { thread, totalsNs, switches, preemptions, migrations, maxDelayNs }: Life,
+  threads: Thread[],
+): ThreadSummary {
+  const [onCpuNs, runnableNs, sleepNs, ioWaitNs] = totalsNs;
+  return {
+    ...threadPlaceOf(threads[thread]),
+    onCpuNs,
+    runnableNs,
+    sleepNs,
+    ioWaitNs,
+    switches,
+    preemptions,
+    migrations,
+    maxDelayNs,
+  };
+}
+
+function addThrottling(all: Throttling[], builder: TraceBuilder): void {
+  const slices = new Slices('throttled');
+  const lanes: string[] = [];
+  builder.facts.throttling = all.map(({ container: index, spans, ...counts }, lane) => {
+    const { pod, container } = builder.node.containers[index];
+    for (const [startNs, endNs] of spans)
+      slices.add(lane, slices.nameOf('throttled'), startNs, endNs - startNs);
+    lanes.push(pod === undefined ? 'CPU limit' : `CPU limit of ${pod}/${container}`);
+    return { node: builder.node.name, pod, container, ...counts };
+  });
+  if (lanes.length > 0) builder.slices.push(slices.finish(lanes));
+}
+
+export const analyseSched: Analyser = async ({ manifest: { sched }, files, builder }) => {
+  const [switchesPath, wakeupsPath, stacksPath] = [
+    SCHED.switchesFile,
+    SCHED.wakeupsFile,
+    SCHED.stacksFile,
+  ].map((name) => files.find((path) => basename(path) === name));
+  if (!sched || !switchesPath || !wakeupsPath) return;
+  // The stacks first: without `cpu`, theirs is the recording that has the mappings.
+  const stacks = new SwitchStacks();
+  if (stacksPath) await stacks.read(builder.open(stacksPath), builder);
+  const recording = builder.open(switchesPath);
+  const switches = await readSwitches(recording, builder.node.machine);
+  const wakeups = await readWakeups(builder.open(wakeupsPath), switches);
+
+  const spells = new Spells(builder, stacks);
+  const atStart = sched.threads.map((each) => ({ ...each, thread: recording.threadOf(each.pid, each.tid) }));
+  const states = new ThreadStates(builder.threads, atStart, spells.add);
+  replay(states, switches, wakeups);
+  builder.durationNs = Math.max(builder.durationNs, switches.timeNs.values[switches.timeNs.length - 1] ?? 0);
+  states.finish(builder.durationNs);
+  spells.finish();
+  const rows = states.lives.map((life) => rowOf(life, builder.threads));
+  builder.facts.threads = largest(rows, (row) => row.onCpuNs + row.runnableNs + row.ioWaitNs);
+  addThrottling(sched.throttling, builder);
+};

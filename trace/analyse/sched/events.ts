@@ -1,0 +1,156 @@
+/** The scheduler's three recordings, as columns in order of time. */
+import { OTHER_PID } from '../../../contract/recorder-manifests.ts';
+import { SCHED } from '../../../contract/recordings.ts';
+import type { StackIndex, ThreadIndex } from '../../model.ts';
+import { eventNamed, fieldOf } from '../../read/fields.ts';
+import type { Sample } from '../../read/sample.ts';
+import type { TraceBuilder } from '../builder.ts';
+import { Column } from '../column.ts';
+import type { Recording } from '../recording.ts';
+
+export const SWITCH_IN = 0;
+export const PREEMPTED = 1;
+export const SLEEPS = 2;
+export const WAITS_FOR_IO = 3;
+export const BORN = 4;
+export const ENDS = 5;
+/** The kernel dropped records, so no thread's state is known. */
+export const LOST = 6;
+
+/** In place of a waker's ThreadIndex. */
+export const NO_WAKER = -1;
+export const INTERRUPT = -2;
+export const ANOTHER_WORKLOAD = -3;
+
+/** Of `prev_state`. No bit of the low eight means that it is still runnable. */
+const STATE_BITS = 0xff;
+const UNINTERRUPTIBLE = 0x02;
+const DEAD = 0x30;
+/** Of `common_flags`. */
+const IN_INTERRUPT = 0x08 | 0x10 | 0x40;
+/** perf's number for the stack pointer. The instruction pointer's is the next. */
+const SP_REGISTER: Partial<Record<string, bigint>> = { x86_64: 7n, aarch64: 31n };
+
+export class Switches {
+  readonly timeNs = new Column(Float64Array);
+  readonly kind = new Column(Uint8Array);
+  readonly thread = new Column(Int32Array);
+  readonly cpu = new Column(Int32Array);
+  /** Where in its own code the thread stopped. */
+  readonly place = new Column(Float64Array);
+  /** From the kernel's own thread ids, which tracepoint fields hold, to those of the recordings. */
+  readonly tids = new Map<number, { pid: number; tid: number }>();
+
+  push(timeNs: number, kind: number, thread: ThreadIndex, cpu = -1, place = 0): void {
+    if (timeNs < 0) return;
+    this.timeNs.push(timeNs);
+    this.kind.push(kind);
+    this.thread.push(thread);
+    this.cpu.push(cpu);
+    this.place.push(place);
+  }
+}
+
+/** A number for a sample's process, user stack pointer and instruction pointer. */
+function placeReader(userRegisterMask: bigint, machine: string): (sample: Sample) => number {
+  const below = userRegisterMask & ((1n << (SP_REGISTER[machine] ?? 0n)) - 1n);
+  const offset = 8 * below.toString(2).replaceAll('0', '').length;
+  return ({ view, registersAt, registersAbi, pid }) => {
+    if (registersAbi === 0) return pid;
+    const ip = view.getInt32(registersAt + offset + 8, true) ^ Math.imul(pid, 0x9e3779b1);
+    return (Math.imul(ip, 0x85ebca6b) >>> 11) * 2 ** 32 + view.getUint32(registersAt + offset, true);
+  };
+}
+
+function kindOf(state: number): number {
+  if ((state & STATE_BITS) === 0) return PREEMPTED;
+  if (state & DEAD) return ENDS;
+  return state & UNINTERRUPTIBLE ? WAITS_FOR_IO : SLEEPS;
+}
+
+export async function readSwitches(recording: Recording, machine: string): Promise<Switches> {
+  const event = eventNamed(recording.events, SCHED.switch);
+  const [state, kernelTid] = [fieldOf(event, 'prev_state'), fieldOf(event, 'prev_pid')];
+  const placeOf = placeReader(event.userRegisterMask, machine);
+  const switches = new Switches();
+  // Thread 0 is a CPU's idle loop, and -1 a task that has been reaped.
+  await recording.read({
+    sample(sample) {
+      const { pid, tid, cpu, timeNs } = sample;
+      if (tid <= 0) return;
+      const id = kernelTid.number(sample);
+      if (switches.tids.get(id)?.tid !== tid) switches.tids.set(id, { pid, tid });
+      switches.push(timeNs, kindOf(state.number(sample)), recording.threadOf(pid, tid), cpu, placeOf(sample));
+    },
+    switchIn: (pid, tid, cpu, timeNs) =>
+      tid > 0 && switches.push(timeNs, SWITCH_IN, recording.threadOf(pid, tid), cpu),
+    fork: ({ pid, tid, timeNs, synthetic }) =>
+      synthetic || switches.push(timeNs, BORN, recording.threadOf(pid, tid)),
+    exit: ({ pid, tid, timeNs }) => switches.push(timeNs, ENDS, recording.threadOf(pid, tid)),
+    lost: (_, timeNs) => switches.push(timeNs, LOST, -1),
+  });
+  return switches;
+}
+
+export class Wakeups {
+  readonly timeNs = new Column(Float64Array);
+  readonly tid = new Column(Int32Array);
+  readonly waker = new Column(Int32Array);
+}
+
+export async function readWakeups(recording: Recording, { tids }: Switches): Promise<Wakeups> {
+  const event = eventNamed(recording.events, SCHED.waking);
+  const [wakee, current, flags] = ['pid', 'common_pid', 'common_flags'].map((name) => fieldOf(event, name));
+  const wakeups = new Wakeups();
+
+  function wakerOf(sample: Sample): number {
+    if (flags.number(sample) & IN_INTERRUPT || current.number(sample) === 0) return INTERRUPT;
+    return current.number(sample) === OTHER_PID
+      ? ANOTHER_WORKLOAD
+      : recording.threadOf(sample.pid, sample.tid);
+  }
+
+  await recording.read({
+    sample(sample) {
+      const woken = tids.get(wakee.number(sample));
+      if (woken === undefined || sample.timeNs < 0) return;
+      wakeups.timeNs.push(sample.timeNs);
+      wakeups.tid.push(woken.tid);
+      wakeups.waker.push(wakerOf(sample));
+    },
+  });
+  return wakeups;
+}
+
+/** The stacks that were sampled as threads left a CPU, by place. */
+export class SwitchStacks {
+  private readonly samples: { timeNs: number; place: number; stack: StackIndex; truncated: boolean }[] = [];
+  private readonly latest = new Map<number, (typeof this.samples)[number]>();
+  private next = 0;
+
+  async read(recording: Recording, builder: TraceBuilder): Promise<void> {
+    const event = recording.events.find((each) => !each.isDummy) ?? recording.events[0];
+    const placeOf = placeReader(event.userRegisterMask, builder.node.machine);
+    const sample = (sample: Sample): void => {
+      const stack = recording.stackOf(sample);
+      const sampled = {
+        timeNs: sample.timeNs,
+        place: placeOf(sample),
+        stack,
+        truncated: recording.truncated,
+      };
+      this.samples.push(sampled);
+      if (!this.latest.has(sampled.place)) this.latest.set(sampled.place, sampled);
+    };
+    // Its buffers are meant to overflow before they cost much.
+    await recording.read({ sample }, { mayLose: true });
+  }
+
+  /** The last one sampled at `place` up to `timeNs`, or else the first after. Ask in order of time. */
+  at(place: number, timeNs: number): { stack: StackIndex; truncated: boolean } | undefined {
+    for (; this.next < this.samples.length && this.samples[this.next].timeNs <= timeNs; this.next++) {
+      this.latest.set(this.samples[this.next].place, this.samples[this.next]);
+    }
+    return this.latest.get(place);
+  }
+}

@@ -1,0 +1,48 @@
+/** The summary's `syscalls` and `syscallsByProcess`. */
+import type { ProcessSyscalls } from '../../../contract/waiting.ts';
+import { UNFINISHED } from '../../model.ts';
+import { Latencies, exactBudget } from '../latencies.ts';
+import { entryOf, largest } from '../rows.ts';
+import { slicesOf } from '../slices.ts';
+import type { Tally } from '../tally.ts';
+import { busiestProcesses, isError } from './analyse.ts';
+
+export function tallySyscalls(): Tally {
+  const budget = exactBudget();
+  const byName = new Map<string, { calls: number; errors: number; latencies: Latencies }>();
+  let syscallsByProcess: ProcessSyscalls[] | undefined;
+  return {
+    add(trace) {
+      const slices = slicesOf(trace, 'syscalls');
+      if (!slices) return;
+      const kinds = slices.names.map(({ label }) =>
+        entryOf(byName, label, () => ({ calls: 0, errors: 0, latencies: new Latencies(budget) })),
+      );
+      slices.name.forEach((name, row) => {
+        kinds[name].calls++;
+        if (isError(slices.values.result[row])) kinds[name].errors++;
+        if (!(slices.flags[row] & UNFINISHED)) kinds[name].latencies.add(slices.durationNs[row]);
+      });
+      syscallsByProcess = busiestProcesses([
+        ...(syscallsByProcess ?? []),
+        ...(trace.facts?.syscallsByProcess ?? []),
+      ]);
+    },
+    finish() {
+      if (syscallsByProcess === undefined) return {};
+      const rows = [...byName].map(([name, { calls, errors, latencies }]) => ({
+        name,
+        calls,
+        errors,
+        ...latencies.figures(),
+      }));
+      return {
+        syscalls: largest(
+          rows.filter(({ calls }) => calls > 0),
+          ({ totalNs }) => totalNs,
+        ),
+        syscallsByProcess,
+      };
+    },
+  };
+}
