@@ -30,6 +30,7 @@ const STATUSES: Record<string, number> = {
   Unauthorized: 401,
   Forbidden: 403,
   NotFound: 404,
+  Busy: 429,
 };
 
 export interface AppOptions {

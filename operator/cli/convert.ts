@@ -1,9 +1,9 @@
-/** `fleetprof convert`: results from any perf.data, from `perf script` text or from folded stacks. */
+/** `fleetprof convert`: results from any perf.data, from a session's recordings, from `perf script` text or from folded stacks. */
 import { mkdir, writeFile } from 'node:fs/promises';
-import { existsSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { existsSync, statSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { UsageError } from '../../contract/errors.ts';
-import { FLAME_GRAPH, FOLDED_STACKS, SUMMARY, rawFolder } from '../../contract/layout.ts';
+import { FLAME_GRAPH, FOLDED_STACKS, MANIFEST, SUMMARY, rawFolder } from '../../contract/layout.ts';
 import type { Summary } from '../../contract/summary.ts';
 import { analyseFile, isPerfData } from '../../trace/analyse/file.ts';
 import { createSummariser } from '../../trace/analyse/summary.ts';
@@ -38,17 +38,28 @@ async function convertToResult({ trace, recording }: Input, out: string): Promis
   return writeResult(trace, out, await loadViewer());
 }
 
+async function convertAny(file: string, out: string, only: boolean): Promise<Summary> {
+  if (file !== '-' && (statSync(file).isDirectory() || existsSync(join(dirname(file), MANIFEST)))) {
+    const { analyseOne, capturesAt, convertCaptures } = await import('./captures.ts');
+    const captures = await capturesAt(file);
+    if (captures.length > 0) {
+      return only
+        ? convertToFlameGraph({ trace: await analyseOne(captures) }, out)
+        : convertCaptures(captures, out);
+    }
+  }
+  const options = { sums: only };
+  const write = (input: Input): Promise<Summary> =>
+    (only ? convertToFlameGraph : convertToResult)(input, out);
+  return file !== '-' && isPerfData(file)
+    ? write({ trace: await analyseFile(file, options), recording: file })
+    : (await import('./input.ts')).withInput(file, options, write);
+}
+
 export async function convert(
   file: string,
   { out, only }: { out: string; only?: 'flamegraph' },
 ): Promise<void> {
   if (file !== '-' && !existsSync(file)) throw new UsageError(`${file} does not exist`);
-  const options = { sums: only !== undefined };
-  const write = (input: Input): Promise<Summary> =>
-    (only ? convertToFlameGraph : convertToResult)(input, out);
-  const summary =
-    file !== '-' && isPerfData(file)
-      ? await write({ trace: await analyseFile(file, options), recording: file })
-      : await (await import('./input.ts')).withInput(file, options, write);
-  printReport(summary, out);
+  printReport(await convertAny(file, out, only !== undefined), out);
 }

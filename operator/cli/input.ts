@@ -1,4 +1,4 @@
-/** What `convert` takes besides a plain perf.data file: text, gzip and pipes. */
+/** What `convert` takes besides a plain perf.data file: text, gzip, pipes and the folder of `perf record --threads`. */
 import { createReadStream, createWriteStream, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
@@ -9,6 +9,7 @@ import type { Warning } from '../../contract/summary.ts';
 import { PERF_MAGIC, analyseFile } from '../../trace/analyse/file.ts';
 import type { Trace } from '../../trace/model.ts';
 import { readText } from '../../trace/read/text/read.ts';
+import { joinThreadFiles } from '../../trace/read/thread-files.ts';
 import { temporaryFolder } from './temporary.ts';
 
 export interface Input {
@@ -84,6 +85,16 @@ export async function withInput<Result>(
   const name = file === '-' ? 'standard input' : basename(file);
   const warnings: Warning[] = [];
   const warned = (trace: Trace): Trace => ({ ...trace, warnings: [...warnings, ...trace.warnings] });
+  async function useRecording(write: (path: string) => unknown): Promise<Result> {
+    using folder = temporaryFolder();
+    const recording = join(folder.path, (file !== '-' && name.replace(/\.gz$|^\.+$/, '')) || 'perf.data');
+    await write(recording);
+    return await use({ trace: warned(await analyseFile(recording, options)), recording });
+  }
+
+  if (file !== '-' && statSync(file).isDirectory()) {
+    return useRecording((path) => warnings.push(...joinThreadFiles(file, path)));
+  }
   let { magic, chunks } = await peek(open(file));
   if (magic.startsWith(GZIP_MAGIC)) ({ magic, chunks } = await peek(gunzip(chunks, name, warnings)));
   for (const [start, kind] of Object.entries(ARCHIVES)) {
@@ -94,9 +105,5 @@ export async function withInput<Result>(
     );
   }
   if (!PERF_MAGIC.test(magic)) return use({ trace: warned(await readText(chunks, name, options)) });
-
-  using folder = temporaryFolder();
-  const recording = join(folder.path, (file !== '-' && name.replace(/\.gz$/, '')) || 'perf.data');
-  await pipeline(chunks, createWriteStream(recording, { mode: 0o600 }));
-  return await use({ trace: warned(await analyseFile(recording, options)), recording });
+  return useRecording((path) => pipeline(chunks, createWriteStream(path, { mode: 0o600 })));
 }

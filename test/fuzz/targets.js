@@ -2,7 +2,10 @@
 import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Failure } from '../../contract/errors.ts';
+import { captureBuilder } from '../../trace/analyse/capture.ts';
+import { addSamples } from '../../trace/analyse/cpu.ts';
 import { analyseFile } from '../../trace/analyse/file.ts';
+import { TimedRows } from '../../trace/analyse/sample-rows.ts';
 import { flameTree } from '../../trace/export/flame-tree.ts';
 import { readText } from '../../trace/read/text/read.ts';
 import { encodeTrace } from '../../trace/result/encode.ts';
@@ -15,6 +18,10 @@ import { buildIdOf, debugLinkOf } from '../../trace/symbols/elf/identity.ts';
 import { CallFrames } from '../../trace/unwind/call-frames.ts';
 
 const PLACES = 48;
+const MANIFEST = {
+  ...{ node: 'host', machine: 'x86_64', startMonotonicNs: '0', durationNs: 0 },
+  ...{ containers: [], processes: [], recordings: [], binaries: [], perfMaps: [] },
+};
 const input = join(mkdtempSync('input-'), 'perf.data');
 
 function rethrowBug(error) {
@@ -43,7 +50,20 @@ function* placesInCode(file) {
   }
 }
 
+/** With no symbol files, which is many times faster. */
 export async function perf(bytes) {
+  writeFileSync(input, bytes);
+  const builder = captureBuilder(MANIFEST, '.');
+  try {
+    await addSamples(builder, [builder.open(input)], TimedRows);
+    use(builder.finish());
+  } catch (error) {
+    rethrowBug(error);
+  }
+}
+
+/** perf.data again, named and unwound with this machine's files. */
+export async function stacks(bytes) {
   writeFileSync(input, bytes);
   await analyseFile(input).then(use).catch(rethrowBug);
 }

@@ -32,6 +32,9 @@ const ownStacks = (trace) =>
     .map(String)
     .sort();
 
+const perfCount = async (file) =>
+  Number(/SAMPLE events: +(\d+)/.exec(await run('perf', ['report', '--stats', '-i', file]))[1]);
+
 async function unpackCtf(result) {
   const folder = scratch();
   await run(FLEETPROF, ['export', result, '--format', 'ctf']);
@@ -70,6 +73,15 @@ for (const flags of [['-g'], []]) {
   );
 }
 
+test('convert joins the files of perf record --threads', NEEDS, async () => {
+  const [folder, out] = [await perfRecord(...CLOCK, '--threads', '--call-graph', 'dwarf'), scratch()];
+  await run(FLEETPROF, ['convert', folder, '--out', out]);
+  const { nodes, events } = readJson(out, 'summary.json');
+  assert.equal(events[0].samples, await perfCount(folder));
+  assert.equal(events[0].samples, await perfCount(join(out, 'raw', nodes[0].name, 'perf.data')));
+  assert.match(readFileSync(join(out, 'stacks.folded'), 'utf8'), /^the_child;.*main;in_child;inner/m);
+});
+
 test('convert reads perf record through a pipe', NEEDS, async () => {
   const out = scratch();
   const script = 'fleetprof=$1 out=$2; shift 2; perf "$@" | "$fleetprof" convert - --out "$out"';
@@ -88,8 +100,7 @@ test('convert reads perf record through a pipe', NEEDS, async () => {
     '60',
   ]);
   const { nodes, events } = readJson(out, 'summary.json');
-  const text = await run('perf', ['script', '-i', join(out, 'raw', nodes[0].name, 'perf.data'), '-F', 'tid']);
-  assert.equal(events[0].samples, text.trim().split(/\s+/).length);
+  assert.equal(events[0].samples, await perfCount(join(out, 'raw', nodes[0].name, 'perf.data')));
 });
 
 test(

@@ -98,6 +98,11 @@ test('a cut gzip file gives what comes before, with a warning', async () => {
   assert.ok(samples > 5000 && samples < 15_000, String(samples));
 });
 
+test('a legacy code page is reported', async () => {
+  const { warnings } = await read(Buffer.from('app;naïve 1\n', 'latin1'));
+  assert.equal(warnings[0].code, 'TextNotUtf8');
+});
+
 test('what is neither format is refused', async () => {
   await assert.rejects(read(''), /it is empty/);
   await assert.rejects(read('Dear all,\nsee page 3\nand\nmore\n'), /is not perf.data/);

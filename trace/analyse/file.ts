@@ -19,8 +19,7 @@ export const PERF_MAGIC = /^(PERFILE2|2ELIFREP|PERFFILE)/;
 
 /** Whether `analyseFile` is the one to read it, or to say why not. A pipe is left unread. */
 export function isPerfData(path: string): boolean {
-  const stats = statSync(path);
-  if (!stats.isFile()) return stats.isDirectory();
+  if (!statSync(path).isFile()) return false;
   const magic = Buffer.alloc(8);
   const fd = openSync(path, 'r');
   try {

@@ -31,6 +31,8 @@ export const RECORD_COMPRESSED = 81;
 export const RECORD_COMPRESSED2 = 83;
 /** Leaves room for types to come; anything above is taken for damage. */
 export const LAST_PLAUSIBLE_RECORD = 255;
+/** Android's simpleperf numbers its own records from 0x8000. */
+const isSimpleperfRecord = (type: number): boolean => type >>> 5 === 0x8000 >>> 5;
 
 export const MISC_MODE_MASK = 7;
 export const MODE_KERNEL = 1;
@@ -90,7 +92,9 @@ export function trailingBytes(view: DataView, at: number): number {
 }
 
 export function isPlausibleRecord(type: number, size: number): boolean {
-  return size >= RECORD_HEADER_BYTES && type > 0 && type <= LAST_PLAUSIBLE_RECORD;
+  return (
+    size >= RECORD_HEADER_BYTES && type > 0 && (type <= LAST_PLAUSIBLE_RECORD || isSimpleperfRecord(type))
+  );
 }
 
 export const isCompressed = (type: number): boolean =>

@@ -44,12 +44,14 @@ export async function readText(
   let held: string[] = [];
   let [heldCharacters, heldTelling] = [0, 0];
   let [lineNumber, skipped, firstSkipped] = [0, 0, 0];
+  let hasBadBytes = false;
   const note = (wasRead: boolean): void => {
     lineNumber++;
     if (!wasRead && skipped++ === 0) firstSkipped = lineNumber;
   };
 
   for await (const lines of linesOf(chunks, name)) {
+    hasBadBytes ||= lines.some((line) => line.includes('\ufffd'));
     held = held.concat(lines);
     if (!reader) {
       heldTelling += lines.filter(isTelling).length;
@@ -70,6 +72,12 @@ export async function readText(
     warnings.push({
       code: 'LinesSkipped',
       message: `${name} has ${skipped} lines that are cut off or are not samples, the first near line ${firstSkipped}. They are left out.`,
+    });
+  }
+  if (hasBadBytes) {
+    warnings.push({
+      code: 'TextNotUtf8',
+      message: `${name} has bytes that are not UTF-8, so some names hold "\ufffd". Convert it with iconv first.`,
     });
   }
   if (profile.lost > 0) {
