@@ -1,16 +1,23 @@
 type Values = Float64Array | Int32Array | Uint8Array;
 
-const FIRST_CAPACITY = 256;
+export const FIRST_CAPACITY = 256;
+/** Pages that are never written take no memory, while each outgrown array stays until the next collection. */
+export const GROWTH = 4;
+
+/** A copy that goes on with zeros. */
+export function widened<T extends Values>(values: T, length: number): T {
+  const larger = new (values.constructor as new (length: number) => T)(length);
+  larger.set(values);
+  return larger;
+}
 
 /** A typed array that grows. */
 export class Column<T extends Values> {
   /** Replaced as it grows: do not keep it across a `push`. */
   values: T;
   length = 0;
-  readonly #kind: new (length: number) => T;
 
   constructor(kind: new (length: number) => T) {
-    this.#kind = kind;
     this.values = new kind(FIRST_CAPACITY);
   }
 
@@ -30,8 +37,6 @@ export class Column<T extends Values> {
   }
 
   #grow(length: number): void {
-    const larger = new this.#kind(2 * length);
-    larger.set(this.values);
-    this.values = larger;
+    this.values = widened(this.finish(), GROWTH * length);
   }
 }

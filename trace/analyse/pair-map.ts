@@ -5,6 +5,11 @@ export const MISSING = -0x8000_0000;
 const SLOT = 3;
 const FIRST_SLOTS = 1024;
 
+function hashOf(first: number, second: number): number {
+  const hash = Math.imul(Math.imul(first, 0x9e3779b1) ^ second, 0x85ebca6b);
+  return hash ^ (hash >>> 15);
+}
+
 /** A hash table from two int32s to one, with no object per entry and no limit of 2^24 entries as Map has. */
 export class PairMap {
   size = 0;
@@ -25,6 +30,17 @@ export class PairMap {
     if (this.size > (this.#mask >> 3) * 5) this.#grow();
   }
 
+  /** Looks up many pairs, whose cache misses then overlap: a branch on one's value would hold up the next. */
+  getAll(firsts: Int32Array, seconds: Int32Array, from: number, count: number, values: Int32Array): void {
+    const slots = this.#slots;
+    for (let row = 0; row < count; row++) {
+      values[row] = slots[SLOT * (hashOf(firsts[from + row], seconds[from + row]) & this.#mask) + 2];
+    }
+    for (let row = 0; row < count; row++) {
+      values[row] = values[row] === 0 ? MISSING : this.get(firsts[from + row], seconds[from + row]);
+    }
+  }
+
   clear(): void {
     this.#slots.fill(0);
     this.size = 0;
@@ -32,8 +48,7 @@ export class PairMap {
 
   #find(first: number, second: number): number {
     const slots = this.#slots;
-    const hash = Math.imul(Math.imul(first, 0x9e3779b1) ^ second, 0x85ebca6b);
-    for (let index = hash ^ (hash >>> 15); ; index++) {
+    for (let index = hashOf(first, second) & this.#mask; ; index++) {
       const at = SLOT * (index & this.#mask);
       if (slots[at + 2] === 0 || (slots[at] === first && slots[at + 1] === second)) return at;
     }

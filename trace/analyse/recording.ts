@@ -33,7 +33,10 @@ export class Recording {
     this.#resolver = new StackResolver(builder, this.#chain);
   }
 
-  /** Reads it once, and adds its event counts, losses (unless they are by design) and warnings to the trace. */
+  /**
+   * Reads it once, and adds its event counts, losses (unless they are by design) and warnings to the trace.
+   * The visitor's `release` is also called before a task changes.
+   */
   async read(visitor: Visitor, { mayLose = false } = {}): Promise<void> {
     const builder = this.#builder;
     const tasks = this.#tasks;
@@ -44,10 +47,14 @@ export class Recording {
       !builder.taskChanges && builder.node.recordings > 1 ? [] : undefined;
     let next = 0;
     const catchUp = (timeNs: number): void => {
-      while (next < earlier.length && earlier[next].timeNs <= timeNs) earlier[next++].apply(tasks);
+      while (next < earlier.length && earlier[next].timeNs <= timeNs) {
+        visitor.release?.();
+        earlier[next++].apply(tasks);
+      }
     };
     const change = (timeNs: number, apply: TaskChange['apply']): void => {
       catchUp(timeNs);
+      visitor.release?.();
       apply(tasks);
       own?.push({ timeNs, apply });
     };
@@ -71,6 +78,10 @@ export class Recording {
           change(record.timeNs, (tasks) => tasks.mmap(record));
           visitor.mmap?.(record);
         },
+        kernelSymbol(record) {
+          builder.symbols.addKernelCode(record);
+          visitor.kernelSymbol?.(record);
+        },
       },
       { originNs: builder.originNs },
     );
@@ -92,12 +103,23 @@ export class Recording {
 
   /** For `SampleSet.stack` only: stacks are numbered anew when the trace is finished. */
   stackOf(sample: Sample): StackIndex {
-    return this.#resolver.stackOf(sample, this.#tasks.task(sample.pid, sample.tid).process);
+    this.queueStack(sample);
+    return this.resolveStacks().stacks[0];
+  }
+
+  /** A faster `stackOf`, not to be mixed with it: queue up to BATCH samples, and resolve them by `release`. */
+  queueStack(sample: Sample): void {
+    this.#resolver.add(sample, this.#tasks.task(sample.pid, sample.tid).process);
+  }
+
+  resolveStacks(): Pick<StackResolver, 'stacks' | 'truncated'> {
+    this.#resolver.resolve();
+    return this.#resolver;
   }
 
   /** Whether the last result of `stackOf` stops short of the thread's outermost frame. */
   get truncated(): boolean {
-    return this.#resolver.truncated;
+    return this.#resolver.truncated[0] === 1;
   }
 
   /** The sample's addresses, valid until the next call of this or of `stackOf`. */

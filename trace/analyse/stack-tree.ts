@@ -1,55 +1,95 @@
-import type { StackIndex, StackTable } from '../model.ts';
-import { Column } from './column.ts';
+import { NO_STACK, type StackIndex, type StackTable } from '../model.ts';
+import { FIRST_CAPACITY, GROWTH, widened } from './column.ts';
 import { MISSING, PairMap } from './pair-map.ts';
 
-/** A node is {frame, first child, second child}; 0, which is the root, stands for no child. */
-const NODE = 3;
+/**
+ * Few stacks have more than two children, and finding them beside the parent spares a hash table's cache miss.
+ * Each stack from NO_STACK up has two links of {frame, child + 1}, in which 0 stands for no child yet.
+ */
+const LINKS = 4;
+
+/** Lists of frames, outermost first. Path `i` is `frames` from `starts[i]` to `ends[i]`. */
+export interface Paths {
+  count: number;
+  frames: Int32Array;
+  starts: Int32Array;
+  ends: Int32Array;
+}
 
 /** Builds a prefix tree in which each path appears once. */
 export class StackTree {
-  readonly #parent = new Column(Int32Array);
-  /** Few nodes have more than two children, and looking beside the parent spares a hash table's cache miss. */
-  readonly #nodes = new Column(Int32Array);
+  #length = 0;
+  #parent = new Int32Array(FIRST_CAPACITY);
+  #frame = new Int32Array(FIRST_CAPACITY);
+  #links = new Int32Array(LINKS * (FIRST_CAPACITY + 1));
   readonly #laterChildren = new PairMap();
-
-  constructor() {
-    this.#addNode(0);
-  }
+  /** Keeps the compiler from removing reads that only fill the cache. */
+  touched = 0;
 
   child(parent: StackIndex, frame: number): StackIndex {
-    const nodes = this.#nodes.values;
-    const parentAt = NODE * (parent + 1);
-    for (let link = parentAt + 1; link < parentAt + NODE; link++) {
-      const node = nodes[link];
-      if (node === 0) {
-        nodes[link] = this.#parent.length + 1;
+    const links = this.#links;
+    const first = LINKS * (parent + 1);
+    for (let link = first; link < first + LINKS; link += 2) {
+      if (links[link + 1] === 0) {
+        links[link] = frame;
+        links[link + 1] = this.#length + 1;
         return this.#add(parent, frame);
       }
-      if (nodes[NODE * node] === frame) return node - 1;
+      if (links[link] === frame) return links[link + 1] - 1;
     }
     const known = this.#laterChildren.get(parent, frame);
     if (known !== MISSING) return known;
-    this.#laterChildren.set(parent, frame, this.#parent.length);
+    this.#laterChildren.set(parent, frame, this.#length);
     return this.#add(parent, frame);
   }
 
+  /**
+   * Puts each path's stack in `stacks`, and uses up `paths.starts`. One path alone waits for memory at each step,
+   * so all go down together, a level at a time.
+   */
+  addPaths({ count, frames, starts, ends }: Paths, stacks: Int32Array): void {
+    stacks.fill(NO_STACK, 0, count);
+    for (let isGoing = true; isGoing;) {
+      isGoing = false;
+      this.#touch(stacks, count);
+      for (let path = 0; path < count; path++) {
+        let at = starts[path];
+        if (at === ends[path]) continue;
+        const oldLength = this.#length;
+        let stack = stacks[path];
+        // Below a new stack there is nothing to look for, and the rest of the path may as well lie next to it.
+        do stack = this.child(stack, frames[at++]);
+        while (stack >= oldLength && at < ends[path]);
+        stacks[path] = stack;
+        starts[path] = at;
+        isGoing = true;
+      }
+    }
+  }
+
   finish(): StackTable {
-    const parent = this.#parent.finish();
-    const frame = new Int32Array(parent.length);
-    for (let stack = 0; stack < frame.length; stack++) frame[stack] = this.#nodes.values[NODE * (stack + 1)];
-    return { parent, frame };
+    return { parent: this.#parent.subarray(0, this.#length), frame: this.#frame.subarray(0, this.#length) };
+  }
+
+  #touch(stacks: Int32Array, count: number): void {
+    const links = this.#links;
+    let touched = 0;
+    for (let path = 0; path < count; path++) touched ^= links[LINKS * (stacks[path] + 1)];
+    this.touched = touched & 1;
   }
 
   #add(parent: StackIndex, frame: number): StackIndex {
-    this.#addNode(frame);
-    this.#parent.push(parent);
-    return this.#parent.length - 1;
+    if (this.#length === this.#parent.length) this.#grow();
+    this.#parent[this.#length] = parent;
+    this.#frame[this.#length] = frame;
+    return this.#length++;
   }
 
-  #addNode(frame: number): void {
-    this.#nodes.push(frame);
-    this.#nodes.push(0);
-    this.#nodes.push(0);
+  #grow(): void {
+    const capacity = GROWTH * this.#length;
+    this.#parent = widened(this.#parent, capacity);
+    this.#frame = widened(this.#frame, capacity);
+    this.#links = widened(this.#links, LINKS * (capacity + 1));
   }
 }
 

@@ -27,6 +27,7 @@ const DELETED = ' (deleted)';
 export class Tasks {
   readonly #processes = new Map<number, Process>();
   readonly #tasks = new Map<number, Task>();
+  #last: Task | undefined;
   readonly #symbols: SymbolSource;
   readonly #buildIds: Map<string, string>;
   /** Where a process of unknown descent belongs, when there is no choice. */
@@ -48,7 +49,7 @@ export class Tasks {
 
   /** A task stays after its exit, since the kernel can sample it until it has left the CPU. */
   task(pid: number, tid: number): Task {
-    const task = this.#tasks.get(tid);
+    const task = this.#last?.tid === tid ? this.#last : (this.#last = this.#tasks.get(tid));
     return task !== undefined && task.process.pid === pid ? task : this.#addTask(this.#process(pid), tid);
   }
 
@@ -104,6 +105,6 @@ export class Tasks {
   #addTask(process: Process, tid: number, name?: string): Task {
     const task = { tid, process, name, thread: -1, threadProcessName: undefined };
     this.#tasks.set(tid, task);
-    return task;
+    return (this.#last = task);
   }
 }

@@ -46,18 +46,20 @@ const printable = (text: string): string =>
 const escapeXml = (text: string): string =>
   printable(text).replace(/[&<>]/g, (found) => `&#${found.charCodeAt(0)};`);
 
-/** Weights within about 4% of each other share a class. */
-const CLASSES_PER_DOUBLING = 16;
-const classOf = (weight: number): number => Math.floor(CLASSES_PER_DOUBLING * Math.log2(weight + 1));
+/** Weights within about 6% of each other share a class: a positive double's exponent and first 4 bits. */
+const CLASSES = 1 << 15;
+const CLASS_IN_DOUBLE = 3;
 
-/** Tells which boxes to keep. Asked depth first, it never keeps a box whose parent it has dropped. */
-function widestBoxes(weights: Float64Array): (weight: number) => boolean {
-  const counts = new Int32Array(classOf(Number.MAX_VALUE) + 1);
-  for (let node = 0; node < weights.length; node++) counts[classOf(weights[node])]++;
-  let narrowest = counts.length - 1;
+/** Tells which nodes to keep. Asked depth first, it never keeps a box whose parent it has dropped. */
+function widestBoxes(weights: Float64Array): (node: number) => boolean {
+  const quarters = new Uint16Array(weights.buffer, weights.byteOffset, 4 * weights.length);
+  const classOf = (node: number): number => quarters[4 * node + CLASS_IN_DOUBLE] % CLASSES;
+  const counts = new Int32Array(CLASSES);
+  for (let node = 0; node < weights.length; node++) counts[classOf(node)]++;
+  let narrowest = CLASSES - 1;
   let room = MAX_BOXES;
   while (narrowest > 0 && counts[narrowest] < room) room -= counts[narrowest--];
-  return (weight) => classOf(weight) > narrowest || (classOf(weight) === narrowest && room-- > 0);
+  return (node) => classOf(node) > narrowest || (classOf(node) === narrowest && room-- > 0);
 }
 
 function layOut(trace: Trace, set: SampleSet | undefined): { data: FlameData; complete: boolean } {
@@ -96,7 +98,7 @@ function layOut(trace: Trace, set: SampleSet | undefined): { data: FlameData; co
     const start = (next[depth + 1] = next[depth]);
     next[depth] += weights[node];
     if (depth === 0) data.samples[0] += samples[node];
-    if (!keeps(weights[node])) continue;
+    if (!keeps(node)) continue;
     data.label.push(labelOf(node));
     data.depth.push(depth + 1);
     data.start.push(start);

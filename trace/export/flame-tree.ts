@@ -2,6 +2,7 @@
 import { Column } from '../analyse/column.ts';
 import { Interner } from '../analyse/interner.ts';
 import { MISSING, PairMap } from '../analyse/pair-map.ts';
+import { sumsOf } from '../analyse/sample-rows.ts';
 import { shownSamples } from '../analyse/shown-samples.ts';
 import { StackTree, depthFirst } from '../analyse/stack-tree.ts';
 import { NO_STACK, type SampleSet, type Trace } from '../model.ts';
@@ -44,16 +45,10 @@ function build(trace: Trace, set: SampleSet | undefined): FlameTree {
   const { stacks } = trace;
   const tree = new StackTree();
   const frame = new Column(Int32Array);
-  const selfSamples = new Column(Float64Array);
-  const selfWeight = new Column(Float64Array);
 
   function child(parent: number, name: number, ofFrame: number): number {
     const node = tree.child(parent, name);
-    if (node === frame.length) {
-      frame.push(ofFrame);
-      selfSamples.push(0);
-      selfWeight.push(0);
-    }
+    if (node === frame.length) frame.push(ofFrame);
     return node;
   }
 
@@ -85,19 +80,22 @@ function build(trace: Trace, set: SampleSet | undefined): FlameTree {
     return node;
   }
 
-  for (let row = 0; set && row < set.stack.length; row++) {
-    const node = nodeOf(nameOfThread[set.thread[row]], set.stack[row]);
-    selfSamples.values[node] += set.count ? set.count[row] : 1;
-    selfWeight.values[node] += set.weight[row];
-  }
+  const sums = set && sumsOf(set);
+  const nodes = sums?.stack.map((stack, row) => nodeOf(nameOfThread[sums.thread[row]], stack)) ?? [];
   const { parent, frame: name } = tree.finish();
+  const selfSamples = new Float64Array(parent.length);
+  const selfWeight = new Float64Array(parent.length);
+  for (let row = 0; sums && row < nodes.length; row++) {
+    selfSamples[nodes[row]] += sums.count[row];
+    selfWeight[nodes[row]] += sums.weight[row];
+  }
   return {
     names: names.values,
     parent,
     name,
     frame: frame.finish(),
-    selfSamples: selfSamples.finish(),
-    selfWeight: selfWeight.finish(),
+    selfSamples,
+    selfWeight,
     ...depthFirst(parent, sortByName(names.values, name)),
   };
 }

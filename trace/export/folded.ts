@@ -1,5 +1,5 @@
 /** Folded stacks, as stackcollapse-perf writes them: `thread;outer;inner SAMPLES`, one stack a line. */
-import { writeFile } from 'node:fs/promises';
+import { open } from 'node:fs/promises';
 import type { Trace } from '../model.ts';
 import { type FlameTree, flameTree } from './flame-tree.ts';
 
@@ -12,13 +12,14 @@ const SEMICOLON = 0x3b;
 const frameText = (name: string): string => name.replaceAll(';', ':').replace(/\p{Cc}/gu, ' ');
 const threadText = (name: string): string => frameText(name).replaceAll(' ', '_') || '_';
 
-/** Each chunk is overwritten by the next. */
+/** Each chunk is overwritten by the next but one. */
 function* chunksOf({ names, name, order, depth, selfSamples }: FlameTree): Generator<Uint8Array> {
   const encoded = new Array<Uint8Array | undefined>(names.length);
   // The path of the current node, and where it ends at each depth.
   let path = new Uint8Array(CHUNK_BYTES);
   const pathEnds = new Int32Array(order.length + 1);
   let chunk = new Uint8Array(CHUNK_BYTES);
+  let spare = new Uint8Array(CHUNK_BYTES);
   let filled = 0;
 
   for (let index = 0; index < order.length; index++) {
@@ -38,6 +39,7 @@ function* chunksOf({ names, name, order, depth, selfSamples }: FlameTree): Gener
     if (filled + end + MAX_TAIL_BYTES > chunk.length) {
       yield chunk.subarray(0, filled);
       filled = 0;
+      [chunk, spare] = [spare, chunk];
       if (end + MAX_TAIL_BYTES > chunk.length) chunk = new Uint8Array(2 * end);
     }
     chunk.set(path.subarray(0, end), filled);
@@ -49,5 +51,15 @@ function* chunksOf({ names, name, order, depth, selfSamples }: FlameTree): Gener
 }
 
 export async function writeFolded(trace: Trace, file: string): Promise<void> {
-  await writeFile(file, chunksOf(flameTree(trace)));
+  const output = await open(file, 'w');
+  try {
+    let writing = Promise.resolve();
+    for (const chunk of chunksOf(flameTree(trace))) {
+      await writing;
+      writing = output.writeFile(chunk);
+    }
+    await writing;
+  } finally {
+    await output.close();
+  }
 }

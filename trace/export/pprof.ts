@@ -3,9 +3,15 @@ import { writeFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import * as pprof from 'pprof-format';
+import { Column } from '../analyse/column.ts';
 import { Interner } from '../analyse/interner.ts';
-import { MISSING, PairMap } from '../analyse/pair-map.ts';
-import { NO_STACK, type SampleSet, type Thread, type Trace } from '../model.ts';
+import { sumsOf } from '../analyse/sample-rows.ts';
+import type { SampleSet, Thread, Trace } from '../model.ts';
+import { Pairs } from '../query/pairs.ts';
+import { type Label, SampleWriter } from './pprof-samples.ts';
+
+/** The default takes several times as long for a file that is a little smaller. */
+const GZIP_LEVEL = 3;
 
 function labelsOf({ node, namespace, pod, container, process, name: thread }: Thread): [string, string][] {
   const labels = Object.entries({ node, namespace, pod, container, process, thread });
@@ -13,34 +19,32 @@ function labelsOf({ node, namespace, pod, container, process, name: thread }: Th
 }
 
 /** One sample for each distinct stack and set of labels. Its values: the first event's count, then all weights. */
-function samplesOf(trace: Trace, sets: SampleSet[], strings: pprof.StringTable): pprof.Sample[] {
-  const labelSets = new Interner<pprof.Label[]>();
+function samplesOf(trace: Trace, sets: SampleSet[], strings: pprof.StringTable): Uint8Array {
+  const labelSets = new Interner<Label[]>();
   const labelSetOfThread = trace.threads.map(labelsOf).map((labels) =>
     labelSets.indexOf(
       JSON.stringify(labels),
-      labels.map(([key, text]) => new pprof.Label({ key: strings.dedup(key), str: strings.dedup(text) })),
+      labels.map(([key, text]) => [strings.dedup(key), strings.dedup(text)]),
     ),
   );
-  const samples: { locationId: number[]; label: pprof.Label[]; value: number[] }[] = [];
-  const known = new PairMap();
-  sets.forEach((set, setIndex) => {
-    for (let row = 0; row < set.stack.length; row++) {
-      const labelSet = labelSetOfThread[set.thread[row]];
-      let index = known.get(labelSet, set.stack[row]);
-      if (index === MISSING) {
-        const locationId = [];
-        for (let stack = set.stack[row]; stack !== NO_STACK; stack = trace.stacks.parent[stack]) {
-          locationId.push(trace.stacks.frame[stack] + 1);
-        }
-        const value = new Array<number>(sets.length + 1).fill(0);
-        index = samples.push({ locationId, label: labelSets.values[labelSet], value }) - 1;
-        known.set(labelSet, set.stack[row], index);
-      }
-      if (setIndex === 0) samples[index].value[0] += set.count ? set.count[row] : 1;
-      samples[index].value[setIndex + 1] += set.weight[row];
+  const samples = new Pairs();
+  const width = sets.length + 1;
+  const values = new Column(Float64Array);
+  sets.map(sumsOf).forEach(({ thread, stack, count, weight }, setIndex) => {
+    for (let row = 0; row < stack.length; row++) {
+      const at = width * samples.indexOf(labelSetOfThread[thread[row]], stack[row]);
+      values.extend(at + width);
+      if (setIndex === 0) values.values[at] += count[row];
+      values.values[at + setIndex + 1] += weight[row];
     }
   });
-  return samples.map((sample) => new pprof.Sample({ ...sample, value: sample.value.map(toInt64) }));
+  const writer = new SampleWriter();
+  const own = new Array<number>(width).fill(0);
+  for (let sample = 0; sample < samples.length; sample++) {
+    for (let index = 0; index < width; index++) own[index] = toInt64(values.values[width * sample + index]);
+    writer.add(trace.stacks, samples.right[sample], own, labelSets.values[samples.left[sample]]);
+  }
+  return writer.finish();
 }
 
 const toInt64 = (value: number): number => Math.min(Math.round(value), Number.MAX_SAFE_INTEGER);
@@ -57,11 +61,11 @@ export async function writePprof(trace: Trace, file: string): Promise<void> {
     const line = [new pprof.Line({ functionId: index + 1 })];
     return new pprof.Location({ id: index + 1, mappingId: binaries.indexOf(binary, binary) + 1, line });
   });
+  const samples = samplesOf(trace, sets, strings);
   const profile = new pprof.Profile({
     stringTable: strings,
     sampleType,
     defaultSampleType: sampleType[Math.min(1, sets.length)].type,
-    sample: samplesOf(trace, sets, strings),
     location,
     // With no system name, pprof takes a name as final and does not shorten it.
     function: trace.frames.map(({ name }, index) => new pprof.Function({ id: index + 1, name: text(name) })),
@@ -71,5 +75,9 @@ export async function writePprof(trace: Trace, file: string): Promise<void> {
     timeNanos: BigInt(Math.max(0, Math.round(trace.startEpochMs ?? 0))) * 1_000_000n,
     durationNanos: toInt64(trace.durationNs),
   });
-  await writeFile(file, await promisify(gzip)(profile.encode()));
+  // A message's fields may come in any order.
+  await writeFile(
+    file,
+    await promisify(gzip)(Buffer.concat([profile.encode(), samples]), { level: GZIP_LEVEL }),
+  );
 }

@@ -25,6 +25,8 @@ export interface Visitor {
   lost?(count: number, timeNs: number): void;
   /** The bytes of each record that is not a sample, valid during the call. */
   otherRecord?(record: Buffer): void;
+  /** The bytes of the samples visited so far stay in place until this is called, as it is after the last. */
+  release?(): void;
 }
 
 export class Decoder {
@@ -62,6 +64,10 @@ export class Decoder {
   use(bytes: Buffer): void {
     this.#sample.bytes = bytes;
     this.#sample.view = format.viewOf(bytes);
+  }
+
+  release(): void {
+    this.#visitor.release?.();
   }
 
   /** The time of one of the kernel's records, or -Infinity when it has none. */

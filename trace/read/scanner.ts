@@ -64,6 +64,7 @@ export class Scanner {
       this.damage = { offset: this.fileOffset(this.#scanned), cause: error.message };
     }
     this.#queue.drain(this.#view, Infinity);
+    this.#decoder.release();
   }
 
   async #fill(): Promise<boolean> {
@@ -143,6 +144,7 @@ export class Scanner {
   #makeRoom(): void {
     const { chunkBytes, maxBytes } = this.#size;
     this.#queue.drain(this.#view, this.#queue.lastTimeBefore(this.#filled - maxBytes / 2));
+    this.#decoder.release();
     const from = this.#queue.firstOffset(this.#scanned);
     const keptBytes = this.#filled - from;
     const old = this.#bytes;

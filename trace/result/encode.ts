@@ -1,15 +1,8 @@
-import type { SampleSet, Trace } from '../model.ts';
+import { sumsOf as sumRows } from '../analyse/sample-rows.ts';
+import type { Trace } from '../model.ts';
 import { type Head, namesOf, sampleSet, sliceSet, sumsOf } from '../query/format.ts';
-import { type SumColumns, Sums } from '../query/sums.ts';
 import { ColumnWriter, type Shape } from './column-writer.ts';
 import { type Detail, writeSpans } from './span-index.ts';
-
-function sum({ thread, stack, count, weight }: SampleSet): SumColumns {
-  if (count) return { thread, stack, count, weight };
-  const sums = new Sums();
-  for (let row = 0; row < thread.length; row++) sums.add(thread[row], stack[row], 1, weight[row]);
-  return sums.columns();
-}
 
 /** The content of trace.columns. */
 export function encodeTrace(trace: Trace, options: Detail & { shape?: Shape } = {}): Buffer {
@@ -30,7 +23,8 @@ export function encodeTrace(trace: Trace, options: Detail & { shape?: Shape } = 
   writer.document('frames', frames);
   writer.table('stacks', { parent: stacks.parent, frame: stacks.frame });
   for (const [index, set] of samples.entries()) {
-    writer.table(sumsOf(sampleSet(index)), { ...sum(set) });
+    const { thread, stack, count, weight } = sumRows(set);
+    writer.table(sumsOf(sampleSet(index)), { thread, stack, count, weight });
     if (!set.timeNs) continue;
     const spans = { track: set.thread, name: set.stack, startNs: set.timeNs, values: { weight: set.weight } };
     writeSpans(writer, sampleSet(index), spans, options);

@@ -1,8 +1,9 @@
 /** The kernel's, its modules' and BPF programs' functions, from lines of `ADDRESS TYPE NAME[\t[MODULE]]`. */
 import { floorIndex, inOrder, sortedOrder } from './bytes.ts';
-import { HexReader, MAX_TEXT_SYMBOLS, SPACE, lineEnd } from './text-table.ts';
+import { HexReader, MAX_TEXT_SYMBOLS, NEWLINE, SPACE, lineEnd } from './text-table.ts';
 
 export const KERNEL = '[kernel]';
+const MIN_LINE_BYTES = 4;
 const MAX_LINE_BYTES = 1024;
 /** kallsyms gives no sizes. A function ends at the next symbol, and the last of a module no further than this. */
 const MAX_FUNCTION_BYTES = 256 * 1024;
@@ -14,6 +15,32 @@ export interface KernelSymbol {
   binary: string;
 }
 
+/** Returns how many it found. */
+function findSymbols(text: Buffer, starts: Float64Array, typeAt: Float64Array): number {
+  const fields = new HexReader(text);
+  let count = 0;
+  while (fields.at < text.length && count < starts.length) {
+    const start = fields.next();
+    let at = fields.at;
+    if (start && text[at + 1] === SPACE) {
+      starts[count] = start;
+      typeAt[count++] = at;
+    }
+    // Lines are too short for indexOf to pay for its call.
+    while (at < text.length && text[at] !== NEWLINE) at++;
+    fields.at = at + 1;
+  }
+  return count;
+}
+
+/** How many values at the front a sort would leave where they are. */
+function orderedPart(values: Float64Array): number {
+  let run = Math.min(1, values.length);
+  while (run < values.length && values[run - 1] <= values[run]) run++;
+  const lowestLater = values.subarray(run).reduce((lowest, value) => Math.min(lowest, value), Infinity);
+  return floorIndex(values.subarray(0, run), lowestLater) + 1;
+}
+
 export class KernelSymbols {
   readonly #text: Buffer;
   readonly #starts: Float64Array;
@@ -21,23 +48,18 @@ export class KernelSymbols {
   #shift = 0;
 
   constructor(text: Buffer) {
-    const starts: number[] = [];
-    const typeAt: number[] = [];
-    const fields = new HexReader(text);
-    for (
-      ;
-      fields.at < text.length && starts.length < MAX_TEXT_SYMBOLS;
-      fields.at = lineEnd(text, fields.at) + 1
-    ) {
-      const start = fields.next();
-      if (!start || text[fields.at + 1] !== SPACE) continue;
-      starts.push(start);
-      typeAt.push(fields.at);
-    }
-    const order = sortedOrder(new Float64Array(starts));
+    const capacity = Math.min(Math.ceil(text.length / MIN_LINE_BYTES), MAX_TEXT_SYMBOLS);
+    const starts = new Float64Array(capacity);
+    const typeAt = new Float64Array(capacity);
+    const count = findSymbols(text, starts, typeAt);
+    // The kernel lists its own in order, and then those of modules and BPF programs, which lie above them.
+    const from = orderedPart(starts.subarray(0, count));
+    const order = sortedOrder(starts.subarray(from, count));
+    starts.set(inOrder(starts.subarray(from), order), from);
+    typeAt.set(inOrder(typeAt.subarray(from), order), from);
     this.#text = text;
-    this.#starts = inOrder(starts, order);
-    this.#typeAt = inOrder(typeAt, order);
+    this.#starts = starts.subarray(0, count);
+    this.#typeAt = typeAt.subarray(0, count);
   }
 
   /** As when kptr_restrict has turned every address into zero. */

@@ -3,7 +3,7 @@ import type { ProbeManifest } from '../../../contract/probe-manifest.ts';
 import type { ThreadIndex } from '../../model.ts';
 import type { Analyser } from '../analyser.ts';
 import type { TraceBuilder } from '../builder.ts';
-import { readHits } from './hits.ts';
+import { type Hits, readHits } from './hits.ts';
 import { type LaneOf, nestCalls } from './nesting.ts';
 import { type Calls, TAIL_CALLED, pairCalls } from './pairing.ts';
 
@@ -37,13 +37,16 @@ function warnOfTailCalls(calls: Calls, { functions }: ProbeManifest, builder: Tr
   });
 }
 
-export const analyseProbes: Analyser = async ({ manifest: { probes }, files, builder }) => {
-  if (probes === undefined) return;
-  const calls = pairCalls(await readHits(files, probes, builder), probes, builder.threads);
+export function addCalls(hits: Hits[], probes: ProbeManifest, builder: TraceBuilder): void {
+  const calls = pairCalls(hits, probes, builder.threads);
   warnOfTailCalls(calls, probes, builder);
   builder.slices.push({
     kind: 'calls',
     names: probes.functions.map(({ name, probe, binary }) => ({ label: probe, name, binary })),
     ...nestCalls(calls, goroutineLanes(builder)),
   });
+}
+
+export const analyseProbes: Analyser = async ({ manifest: { probes }, files, builder }) => {
+  if (probes !== undefined) addCalls(await readHits(files, probes, builder), probes, builder);
 };

@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import type { ProbeManifest } from '../../../contract/probe-manifest.ts';
 import type { Sample } from '../../read/sample.ts';
 import type { TraceBuilder } from '../builder.ts';
-import { Column } from '../column.ts';
+import { FIRST_CAPACITY, GROWTH, widened } from '../column.ts';
 
 /** In place of a site: the thread has ended or run exec, and its open calls with it. */
 export const THREAD_ENDS = -1;
@@ -19,39 +19,62 @@ const RETURN_PROBE_SHIFT = 8;
 const RETURN_PROBE_BYTES = 60;
 const [SP, RA, G, TO] = [4, 12, 20, 28];
 const FIELDS_BYTES = 36;
+const MAX_CPUS = 8192;
 
 /** The low 48 bits: exact in a double, and free of a kernel address's sign and of arm64's signatures. */
 const addressAt = (view: DataView, at: number): number =>
   view.getUint16(at + 4, true) * 2 ** 32 + view.getUint32(at, true);
 
-/** The hits of one file, in order of time. */
+/** The hits of one file, in order of time. The columns are longer than `length`. */
 export class Hits {
-  readonly timeNs = new Column(Float64Array);
-  readonly site = new Column(Int32Array);
-  readonly thread = new Column(Int32Array);
+  length = 0;
+  timeNs = new Float64Array(FIRST_CAPACITY);
+  site = new Int32Array(FIRST_CAPACITY);
+  thread = new Int32Array(FIRST_CAPACITY);
   /** Grows towards a stack's outermost frame, and is the same at a call's entry and exit. */
-  readonly position = new Column(Float64Array);
-  readonly returnAddress = new Column(Float64Array);
+  position = new Float64Array(FIRST_CAPACITY);
+  returnAddress = new Float64Array(FIRST_CAPACITY);
   /** Zero outside Go. */
-  readonly goroutine = new Column(Float64Array);
+  goroutine = new Float64Array(FIRST_CAPACITY);
   /** Spans of time in which hits are missing. */
   readonly gaps: { fromNs: number; toNs: number }[] = [];
-
-  get length(): number {
-    return this.timeNs.length;
-  }
+  readonly #lastOnCpuNs = new Float64Array(MAX_CPUS);
+  #isAfterLoss = false;
 
   hasGapWithin(startNs: number, endNs: number): boolean {
     return this.gaps.length > 0 && this.gaps.some(({ fromNs, toNs }) => fromNs < endNs && toNs > startNs);
   }
 
+  noteLoss(): void {
+    this.#isAfterLoss = true;
+  }
+
+  /** The kernel reports a loss just before the next record that fits into the same CPU's buffer. */
+  noteSample({ cpu, timeNs }: Sample): void {
+    const slot = cpu & (MAX_CPUS - 1);
+    if (this.#isAfterLoss) this.gaps.push({ fromNs: this.#lastOnCpuNs[slot], toNs: timeNs });
+    this.#isAfterLoss = false;
+    this.#lastOnCpuNs[slot] = timeNs;
+  }
+
   push(timeNs: number, site: number, thread: number, position = 0, returnAddress = 0, goroutine = 0): void {
-    this.timeNs.push(timeNs);
-    this.site.push(site);
-    this.thread.push(thread);
-    this.position.push(position);
-    this.returnAddress.push(returnAddress);
-    this.goroutine.push(goroutine);
+    const row = this.length++;
+    if (row === this.site.length) this.#grow(GROWTH * row);
+    this.timeNs[row] = timeNs;
+    this.site[row] = site;
+    this.thread[row] = thread;
+    this.position[row] = position;
+    this.returnAddress[row] = returnAddress;
+    if (goroutine !== 0) this.goroutine[row] = goroutine;
+  }
+
+  #grow(capacity: number): void {
+    this.timeNs = widened(this.timeNs, capacity);
+    this.site = widened(this.site, capacity);
+    this.thread = widened(this.thread, capacity);
+    this.position = widened(this.position, capacity);
+    this.returnAddress = widened(this.returnAddress, capacity);
+    this.goroutine = widened(this.goroutine, capacity);
   }
 }
 
@@ -69,8 +92,6 @@ async function readFile(
   for (const event of recording.events) if (event.isTracepoint) event.name = 'probes';
   // A return probe fires after the return, which on x86 has popped the return address.
   const poppedBytes = builder.node.machine === 'x86_64' ? 8 : 0;
-  const lastOnCpuNs: number[] = [];
-  let afterLoss = false;
 
   function add({ view, rawAt, rawBytes, pid, tid, timeNs }: Sample): void {
     const isReturn = rawBytes >= RETURN_PROBE_BYTES;
@@ -93,13 +114,10 @@ async function readFile(
 
   await recording.read({
     sample(sample) {
-      // The kernel reports a loss just before the next record that fits into the same CPU's buffer.
-      if (afterLoss) hits.gaps.push({ fromNs: lastOnCpuNs[sample.cpu] ?? 0, toNs: sample.timeNs });
-      afterLoss = false;
-      lastOnCpuNs[sample.cpu] = sample.timeNs;
+      hits.noteSample(sample);
       if (sample.event.isTracepoint) add(sample);
     },
-    lost: () => (afterLoss = true),
+    lost: () => hits.noteLoss(),
     comm({ pid, tid, timeNs, exec }) {
       if (exec && hits.length > 0) hits.push(timeNs, THREAD_ENDS, recording.threadOf(pid, tid));
     },
@@ -139,7 +157,7 @@ export async function readHits(
   for (const { succeeds, afterGap } of probes.recordings) {
     const before = succeeds && afterGap ? byFile.get(succeeds.file) : undefined;
     before?.gaps.push({
-      fromNs: before.timeNs.values[before.length - 1] ?? 0,
+      fromNs: before.timeNs[before.length - 1] ?? 0,
       toNs: startNs(succeeds?.fromMonotonicNs ?? '0'),
     });
   }

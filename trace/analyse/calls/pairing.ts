@@ -57,13 +57,13 @@ class Pairing {
   }
 
   add(hits: Hits, row: number): void {
-    const id = hits.site.values[row];
-    const thread = this.threads[hits.thread.values[row]];
+    const id = hits.site[row];
+    const thread = this.threads[hits.thread[row]];
     if (id === THREAD_ENDS) return this.abandon(thread.tid);
 
     const site = this.probes.sites[id];
-    const position = hits.position.values[row];
-    const stack = this.stackOf(site, thread, hits.goroutine.values[row]);
+    const position = hits.position[row];
+    const stack = this.stackOf(site, thread, hits.goroutine[row]);
     const { open } = stack;
     while (open.length > 0 && open[open.length - 1].position < position) this.park(stack, open.length - 1);
 
@@ -73,7 +73,7 @@ class Pairing {
       const frame = open.findLast((each) => each.position === position && each.function === site.restarts);
       if (frame) frame.isRestarting = true;
     }
-    stack.lastHitNs = hits.timeNs.values[row];
+    stack.lastHitNs = hits.timeNs[row];
   }
 
   finish(): Calls {
@@ -111,8 +111,8 @@ class Pairing {
 
   private enter(stack: Stack, site: ProbeSite, entered: number, hits: Hits, row: number): void {
     const { open } = stack;
-    const position = hits.position.values[row];
-    const returnAddress = hits.returnAddress.values[row];
+    const position = hits.position[row];
+    const returnAddress = hits.returnAddress[row];
     // An open call at this very place has either tail-called this one or been thrown out of.
     for (let index = open.length - 1; index >= 0 && open[index].position === position; index--) {
       const frame = open[index];
@@ -128,10 +128,10 @@ class Pairing {
     const { calls } = this;
     const call = calls.function.length;
     calls.function.push(entered);
-    calls.thread.push(hits.thread.values[row]);
+    calls.thread.push(hits.thread[row]);
     calls.goroutine.push(stack.goroutine);
-    calls.startNs.push(hits.timeNs.values[row]);
-    calls.endNs.push(hits.timeNs.values[row]);
+    calls.startNs.push(hits.timeNs[row]);
+    calls.endNs.push(hits.timeNs[row]);
     calls.outcome.push(OPEN);
     if (this.probes.functions[entered].entryOnly) return;
     open.push({ call, function: entered, site, position, returnAddress, source: hits, isRestarting: false });
@@ -139,20 +139,20 @@ class Pairing {
 
   private exit(stack: Stack, site: ProbeSite, exits: number[], hits: Hits, row: number): void {
     const { open, parked } = stack;
-    const position = hits.position.values[row];
-    const returnAddress = hits.returnAddress.values[row];
+    const position = hits.position[row];
+    const returnAddress = hits.returnAddress[row];
     let outermost = open.length;
     for (let index = open.length - 1; index >= 0 && open[index].position === position; index--) {
       if (open[index].returnAddress === returnAddress && exits.includes(open[index].function))
         outermost = index;
     }
     // Calls above it at the same place are its tail calls, and end with it.
-    while (open.length > outermost) this.end(open.pop() as Frame, site, hits.timeNs.values[row]);
+    while (open.length > outermost) this.end(open.pop() as Frame, site, hits.timeNs[row]);
 
     const resumed = parked.size > 0 ? parked.get(position) : undefined;
     if (resumed?.returnAddress === returnAddress && exits.includes(resumed.function)) {
       parked.delete(position);
-      this.end(resumed, site, hits.timeNs.values[row]);
+      this.end(resumed, site, hits.timeNs[row]);
     }
   }
 
@@ -171,7 +171,7 @@ export function pairCalls(sources: Hits[], probes: ProbeManifest, threads: Threa
   while (cursors.length > 0) {
     let next = cursors[0];
     for (const cursor of cursors) {
-      if (cursor.hits.timeNs.values[cursor.row] < next.hits.timeNs.values[next.row]) next = cursor;
+      if (cursor.hits.timeNs[cursor.row] < next.hits.timeNs[next.row]) next = cursor;
     }
     pairing.add(next.hits, next.row++);
     if (next.row === next.hits.length) cursors.splice(cursors.indexOf(next), 1);

@@ -1,0 +1,106 @@
+/**
+ * Calls from the entry and return events of `perf probe`. These do not tell the stack pointer, so a return ends its
+ * thread's innermost open call of that function, and the calls that were open within it stay unfinished.
+ */
+import type { ProbeManifest } from '../../../contract/probe-manifest.ts';
+import type { PerfEvent } from '../../read/event.ts';
+import type { Sample } from '../../read/sample.ts';
+import type { TraceBuilder } from '../builder.ts';
+import type { Recording } from '../recording.ts';
+import { addCalls } from './analyse.ts';
+import { Hits, THREAD_ENDS } from './hits.ts';
+
+/** With more calls open than this, returns are not being seen, and the thread starts afresh. */
+const MAX_OPEN_CALLS = 1024;
+const ENTRY = /_(entry|enter)$/;
+const EXIT = /_(exit|return)$/;
+/** perf adds `__return` to a return probe's name, and then a number if that is taken. */
+const RETURN_PROBE = /__return(?=(_\d+)?$)/;
+
+/** The names that the entry of an event of this name may have, likeliest first. */
+function entryNamesOf(name: string): string[] {
+  const stem = name.replace(RETURN_PROBE, '');
+  const base = stem.replace(EXIT, '');
+  const entries = [`${base}_entry`, `${base}_enter`];
+  if (stem !== name) return [stem, `${stem}_entry`, ...entries, base];
+  return base === name ? [] : entries;
+}
+
+const isProbe = ({ tracepoint }: PerfEvent): boolean =>
+  tracepoint !== undefined && (tracepoint.fields.has('__probe_ip') || tracepoint.fields.has('__probe_func'));
+
+/** The site of each event that has a partner, by the event's index. */
+function matchEvents(events: PerfEvent[]): { probes: ProbeManifest; siteOf: Int32Array } {
+  const probes: ProbeManifest = { functions: [], sites: [], recordings: [] };
+  const siteOf = new Int32Array(events.length).fill(-1);
+  const byName = new Map(events.filter(isProbe).map((event) => [event.name, event]));
+  for (const exit of byName.values()) {
+    const entry = entryNamesOf(exit.name)
+      .map((name) => byName.get(name))
+      .find(Boolean);
+    if (!entry?.tracepoint) continue;
+    if (siteOf[entry.index] < 0) {
+      const name = entry.tracepoint.name.replace(ENTRY, '');
+      // perf names the group `probe_FILE`, or `probe` for the kernel.
+      const { system } = entry.tracepoint;
+      const binary = system === 'probe' ? 'vmlinux' : system.replace(/^probe_/, '');
+      const enters = probes.functions.push({ name, probe: name, binary }) - 1;
+      siteOf[entry.index] = probes.sites.push({ enters }) - 1;
+    }
+    const { enters } = probes.sites[siteOf[entry.index]];
+    if (enters !== undefined) siteOf[exit.index] = probes.sites.push({ exits: [enters] }) - 1;
+  }
+  return { probes, siteOf };
+}
+
+export interface ProbePairs {
+  /** False for a sample that is to be kept as one: another event's, or an entry with its callers. */
+  takes(sample: Sample): boolean;
+  noteLoss(): void;
+  finish(): void;
+}
+
+export function probePairsOf(recording: Recording, builder: TraceBuilder): ProbePairs | undefined {
+  const { probes, siteOf } = matchEvents(recording.events);
+  if (probes.functions.length === 0) return undefined;
+  const hits = new Hits();
+  /** By tid, the functions of the open calls. A call's depth stands in for its position on the stack. */
+  const openCalls = new Map<number, number[]>();
+
+  function add(sample: Sample, site: number): void {
+    const { pid, timeNs, cpu } = sample;
+    // Every CPU's idle task has tid 0.
+    const tid = sample.tid === 0 ? -(cpu + 1) : sample.tid;
+    const thread =
+      sample.tid === 0
+        ? builder.thread({ pid, tid, process: 'swapper', name: `swapper/${cpu}` })
+        : recording.threadOf(pid, tid);
+    let open = openCalls.get(tid);
+    if (!open) openCalls.set(tid, (open = []));
+    const { enters, exits } = probes.sites[site];
+    if (enters === undefined) {
+      const depth = open.lastIndexOf(exits![0]);
+      if (depth < 0) return;
+      open.length = depth;
+      return hits.push(timeNs, site, thread, -depth);
+    }
+    if (open.length === MAX_OPEN_CALLS) {
+      open.length = 0;
+      hits.push(timeNs, THREAD_ENDS, thread);
+    }
+    hits.push(timeNs, site, thread, -open.length);
+    open.push(enters);
+  }
+
+  return {
+    takes(sample) {
+      hits.noteSample(sample);
+      const site = siteOf[sample.event.index];
+      if (site < 0) return false;
+      add(sample, site);
+      return probes.sites[site].enters === undefined || (sample.chainLength === 0 && sample.stackBytes === 0);
+    },
+    noteLoss: () => hits.noteLoss(),
+    finish: () => addCalls([hits], probes, builder),
+  };
+}
