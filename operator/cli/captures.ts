@@ -1,0 +1,69 @@
+/** `fleetprof convert` on what a session recorded. Only its manifest tells what its probes and other events mean. */
+import { constants, existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { cp } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
+import { UsageError } from '../../contract/errors.ts';
+import { MANIFEST, SYMBOLS, nodeFolder, rawFolder } from '../../contract/layout.ts';
+import type { Summary } from '../../contract/summary.ts';
+import { analyseCapture, readManifest } from '../../trace/analyse/capture.ts';
+import { dropStackCopies } from '../../trace/analyse/stack-copies.ts';
+import type { Trace } from '../../trace/model.ts';
+import { writeResult } from '../../trace/result/write.ts';
+import { loadViewer } from '../viewer/bundle.ts';
+
+const symbolsOf = (raw: string): string => resolve(raw, '../..', SYMBOLS);
+const hasManifest = (folder: string): boolean => existsSync(join(folder, MANIFEST));
+
+/** The raw/NODE folders that `path` stands for: none unless it is a result, such a folder, or a recording in one. */
+export async function capturesAt(path: string): Promise<string[]> {
+  if (!statSync(path).isDirectory()) {
+    const raw = dirname(resolve(path));
+    // Many other things are called manifest.json.
+    const manifest = await readManifest(raw).catch(() => undefined);
+    if (!manifest?.recordings.some(({ file }) => file === basename(path))) return [];
+    // Without the capture's symbols, this machine's files name more frames.
+    return manifest.probes || existsSync(symbolsOf(raw)) ? [raw] : [];
+  }
+  if (hasManifest(path)) return [resolve(path)];
+  const nodes = resolve(path, rawFolder(''));
+  if (!existsSync(nodes)) return [];
+  const captures = readdirSync(nodes).map((node) => join(nodes, node));
+  if (!captures.some(hasManifest))
+    throw new UsageError(`no folder in ${nodes} has a ${MANIFEST}: name the recording itself`);
+  return captures.filter(hasManifest).sort();
+}
+
+export function analyseOne(captures: string[]): Promise<Trace> {
+  if (captures.length > 1)
+    throw new UsageError(`--only takes one node: name its folder, such as ${captures[0]}`);
+  return analyseCapture(captures[0], symbolsOf(captures[0]));
+}
+
+/** False when there is nothing to copy. */
+async function copyFolder(from: string, to: string): Promise<boolean> {
+  if (!existsSync(from) || (existsSync(to) && realpathSync(from) === realpathSync(to))) return false;
+  await cp(from, to, { recursive: true, mode: constants.COPYFILE_FICLONE });
+  return true;
+}
+
+async function convertNode(raw: string, out: string, folder: string): Promise<Summary> {
+  const trace = await analyseCapture(raw, symbolsOf(raw));
+  const copy = join(out, rawFolder(basename(raw)));
+  if (await copyFolder(raw, copy)) await dropStackCopies(copy, symbolsOf(raw));
+  return writeResult(trace, folder, await loadViewer());
+}
+
+/** `out` may be the result that the captures are in. They are not changed. */
+export async function convertCaptures(captures: string[], out: string): Promise<Summary> {
+  await copyFolder(symbolsOf(captures[0]), join(out, SYMBOLS));
+  if (captures.length === 1) return convertNode(captures[0], out, out);
+
+  const { mergeResults } = await import('../../trace/result/merge.ts');
+  const nodes = captures.map((raw) => ({
+    raw,
+    node: basename(raw),
+    folder: join(out, nodeFolder(basename(raw))),
+  }));
+  for (const { raw, folder } of nodes) await convertNode(raw, out, folder);
+  return mergeResults(nodes, [], out, await loadViewer());
+}
