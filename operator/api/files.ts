@@ -6,6 +6,7 @@ import {
   COLUMNS,
   FLAME_GRAPH,
   FOLDED_STACKS,
+  OFF_CPU_STACKS,
   PPROF,
   SUMMARY,
   TIME_CHART,
@@ -18,7 +19,16 @@ import type { OpenResult } from './catalogue.ts';
 import type { ResultFile } from './wire.ts';
 
 /** Only these are served: a folder may hold anything else, and symbol files belong to no one result. */
-const TOP_FILES = [FLAME_GRAPH, TIME_CHART, FOLDED_STACKS, PPROF, CALL_GRAPH, SUMMARY, COLUMNS];
+const TOP_FILES = [
+  FLAME_GRAPH,
+  TIME_CHART,
+  FOLDED_STACKS,
+  OFF_CPU_STACKS,
+  PPROF,
+  CALL_GRAPH,
+  SUMMARY,
+  COLUMNS,
+];
 const FOLDERS = ['raw', 'nodes'];
 
 function isServed(path: string): boolean {

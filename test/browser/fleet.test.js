@@ -124,7 +124,7 @@ describe('a fleet', needs('chromium'), () => {
     await page.keyboard.press('/');
     await page.keyboard.type('SYS_');
     await page.getByText('25.0% matched').waitFor();
-    await page.getByLabel('Innermost first').check();
+    await page.getByRole('button', { name: 'Inverted' }).click();
     await frame('sys_read').getByText('depth 1, 25.0%').waitFor({ state: 'attached' });
     assert.deepEqual(problems, []);
   });
@@ -136,7 +136,10 @@ describe('a fleet', needs('chromium'), () => {
     await page.locator('[data-node=a]').click();
     await untilCalls(page, 'a', 0);
     await page.locator('[data-node=a]').click();
-    await page.getByRole('link', { name: 'Stacks of this range on a' }).click();
+    await page.getByRole('button', { name: 'Select this range' }).click();
+    assert.equal(await page.getAttribute('[data-frame=main]', 'data-samples'), '200');
+    await page.getByRole('link', { name: 'Open in the flame graph' }).click();
+    await page.getByLabel('Split by').waitFor();
     assert.equal(await page.getAttribute('[data-frame=main]', 'data-samples'), '200');
     assert.deepEqual(problems, []);
   });

@@ -70,7 +70,7 @@ describe('a recording with odd names', needs('root', 'perf', 'gcc', 'objcopy', '
 
     test(`${from}: the maximum leads to that very call, and its URL restores it`, async () => {
       const { page, problems } = await openPage(browser, `${urls[from]}#view=functions`);
-      const link = page.locator('tr[data-function="a;b"]').getByTitle('Show this call');
+      const link = page.locator('tr[data-function="a;b"]').getByTitle('Show the slowest call');
       const duration = await link.textContent();
       await link.click();
       const details = page.getByRole('complementary');

@@ -2,6 +2,8 @@
 import type { RefObject } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 
+export { matcherOf } from '../../../trace/query/search.ts';
+
 export const FONT = '12px system-ui, sans-serif';
 export const DIMMED = 0.25;
 
@@ -16,8 +18,8 @@ export interface Point {
   y: number;
 }
 
-/** Give the ref to the element that scrolls. It takes the focus, so that keys work at once. */
-export function useViewport(): [RefObject<HTMLDivElement | null>, Viewport] {
+/** Give the ref to the element that scrolls. A view's main chart takes the focus, so that keys work at once. */
+export function useViewport(takesFocus = true): [RefObject<HTMLDivElement | null>, Viewport] {
   const ref = useRef<HTMLDivElement>(null);
   const [viewport, setViewport] = useState({ width: 0, height: 0, top: 0 });
   useLayoutEffect(() => {
@@ -27,7 +29,7 @@ export function useViewport(): [RefObject<HTMLDivElement | null>, Viewport] {
     const observer = new ResizeObserver(measure);
     observer.observe(element);
     element.addEventListener('scroll', measure);
-    if (!document.activeElement?.matches('input, select')) element.focus();
+    if (takesFocus && !document.activeElement?.matches('input, select')) element.focus();
     return () => observer.disconnect();
   }, []);
   return [ref, viewport];
@@ -67,10 +69,4 @@ export function drawLabel(
     shown = `${text.slice(0, length)}…`;
   }
   context.fillText(shown, x + 4, y);
-}
-
-/** Case-insensitive, and the text as it is. Undefined when nothing is searched for. */
-export function matcherOf(search: string | undefined): ((name: string) => boolean) | undefined {
-  const wanted = search?.trim().toLowerCase();
-  return wanted ? (name) => name.toLowerCase().includes(wanted) : undefined;
 }

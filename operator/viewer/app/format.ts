@@ -25,6 +25,36 @@ export function formatFigure(name: string, value: number): [string, string] {
   return [sentence(stem.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`)), format(value)];
 }
 
+/** A rate or another figure that need not be whole. */
+export const formatLevel = (level: number): string =>
+  level >= 100 ? formatCount(level) : `${Number(level.toPrecision(3))}`;
+
+const ordinals = new Intl.PluralRules('en-US', { type: 'ordinal' });
+const SUFFIXES: Record<string, string> = { one: 'st', two: 'nd', few: 'rd', other: 'th' };
+
+export const ordinal = (place: number): string => formatCount(place) + SUFFIXES[ordinals.select(place)];
+
+export function formatAge(instant: string): string {
+  const minutes = Math.floor((Date.now() - Date.parse(instant)) / 60_000);
+  if (minutes < 1) return 'just now';
+  if (minutes < 120) return `${plural(minutes, 'minute')} ago`;
+  return `${minutes < 2880 ? plural(Math.floor(minutes / 60), 'hour') : plural(Math.floor(minutes / 1440), 'day')} ago`;
+}
+
+/** The common ones. Their numbers are the same on x86-64 and arm64. */
+const ERRORS: Record<number, string> = {
+  ...{ 1: 'EPERM', 2: 'ENOENT', 3: 'ESRCH', 4: 'EINTR', 5: 'EIO', 9: 'EBADF', 10: 'ECHILD', 11: 'EAGAIN' },
+  ...{ 12: 'ENOMEM', 13: 'EACCES', 14: 'EFAULT', 16: 'EBUSY', 17: 'EEXIST', 20: 'ENOTDIR', 22: 'EINVAL' },
+  ...{ 24: 'EMFILE', 25: 'ENOTTY', 28: 'ENOSPC', 29: 'ESPIPE', 32: 'EPIPE', 38: 'ENOSYS' },
+  ...{ 104: 'ECONNRESET', 110: 'ETIMEDOUT', 111: 'ECONNREFUSED', 115: 'EINPROGRESS' },
+};
+
+/** What a system call returned. A large number is an address. */
+export function formatResult(result: number): string {
+  if (result < 0) return `${result} ${ERRORS[-result] ?? ''}`.trim();
+  return result < 2 ** 32 ? formatCount(result) : `0x${result.toString(16)}`;
+}
+
 export const sentence = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
 export const fileName = (path: string): string => path.slice(path.lastIndexOf('/') + 1);

@@ -34,7 +34,8 @@ export function useLoaded<Value>(
 /** Loads page after page while `more` is called. */
 export function usePages<Page extends { next?: string }>(
   load: (after?: string) => Promise<Page>,
-  againMs?: number,
+  inputs: unknown[] = [],
+  againMs?: (pages: Page[]) => number,
 ): Loaded<Page[]> & { more?: () => void } {
   const [wanted, setWanted] = useState(1);
   const shown = useRef<Page[] | undefined>(undefined);
@@ -44,8 +45,8 @@ export function usePages<Page extends { next?: string }>(
       while (pages.length < wanted && pages.at(-1)!.next) pages.push(await load(pages.at(-1)!.next));
       return pages;
     },
-    [wanted],
-    () => againMs,
+    [wanted, ...inputs],
+    againMs,
   );
   shown.current = value ?? shown.current;
   return { value: shown.current, error, more: value?.at(-1)?.next ? () => setWanted(wanted + 1) : undefined };

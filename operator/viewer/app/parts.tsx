@@ -5,7 +5,7 @@ import type { ResultInfo } from '../../api/wire.ts';
 import { signIn } from './data/remote.ts';
 import { formatShare, sentence } from './format.ts';
 import { toggleTheme, usePalette } from './theme.ts';
-import { update, useUrlState } from './url-state.ts';
+import { type Changes, update, useUrlState } from './url-state.ts';
 
 type Children = { children?: ComponentChildren };
 
@@ -40,6 +40,22 @@ export function Notice({ title, children }: Children & { title: string }): VNode
   return (
     <section class="notice">
       <h2>{title}</h2>
+      {children}
+    </section>
+  );
+}
+
+export function Card({
+  title,
+  note,
+  children,
+}: Children & { title: string; note?: ComponentChildren }): VNode {
+  return (
+    <section class="card" aria-label={title}>
+      <div class="toolbar">
+        <h2>{title}</h2>
+        {note && <span class="note">{note}</span>}
+      </div>
       {children}
     </section>
   );
@@ -152,6 +168,25 @@ export function Choice(props: {
   );
 }
 
+/** A few titles by id, of which one is chosen. `choose` gives the change to the URL. */
+export function Tabs(props: {
+  label: string;
+  tabs: Record<string, string>;
+  chosen: string;
+  choose: (id: string) => Changes;
+}): VNode {
+  const { label, tabs, chosen, choose } = props;
+  return (
+    <div class="tabs" role="group" aria-label={label}>
+      {Object.entries(tabs).map(([id, title]) => (
+        <button key={id} aria-pressed={id === chosen} onClick={() => update(choose(id), 'step')}>
+          {title}
+        </button>
+      ))}
+    </div>
+  );
+}
+
 export function Legend({ title }: { title?: string }): VNode {
   const palette = usePalette();
   return (
@@ -182,7 +217,7 @@ export function Tooltip({ at: { clientX, clientY }, children }: Children & { at:
   );
 }
 
-export function Figures({ figures }: { figures: [string, string][] }): VNode {
+export function Figures({ figures }: { figures: [string, ComponentChildren][] }): VNode {
   return (
     <dl class="figures">
       {figures.map(([label, text]) => (

@@ -49,6 +49,9 @@ export interface Palette {
   line: string;
   band: string;
   surface: string;
+  link: string;
+  /** By the label of a thread's state. */
+  states: Record<string, string>;
   /** Text on a coloured bar. */
   ink: string;
   /** A name always gets the same colour of its kind. */
@@ -59,9 +62,12 @@ export interface Palette {
 
 function readPalette(): Palette {
   const style = getComputedStyle(document.documentElement);
-  const [text, muted, line, band, surface] = ['text', 'muted', 'line', 'band', 'surface'].map((name) =>
-    style.getPropertyValue(`--${name}`),
+  const colour = (name: string): string => style.getPropertyValue(`--${name}`);
+  const [text, muted, line, band, surface, link] = ['text', 'muted', 'line', 'band', 'surface', 'link'].map(
+    colour,
   );
+  const [running, runnable, sleeping, io] = ['running', 'runnable', 'sleeping', 'io'].map(colour);
+  const states = { running, runnable, sleeping, 'waiting on I/O': io };
   const dark = isDark();
   const fill = (kind: string, name: string): string => {
     const [hue, spread, saturation, inLight, inDark] = SHADES[kind];
@@ -70,7 +76,7 @@ function readPalette(): Palette {
   };
   const spanFill = (name: string, rank = Math.floor((scatter(name) + 0.5) * SERIES.length)): string =>
     SERIES[rank % SERIES.length];
-  return { text, muted, line, band, surface, ink: '#16181d', fill, spanFill };
+  return { text, muted, line, band, surface, link, states, ink: '#16181d', fill, spanFill };
 }
 
 export function usePalette(): Palette {

@@ -2,7 +2,7 @@
 import { useEffect, useState } from 'preact/hooks';
 
 export type UrlState = Record<string, string | undefined>;
-type Changes = Record<string, string | number | undefined>;
+export type Changes = Record<string, string | number | undefined>;
 
 /** Browsers limit how often the URL may be replaced, and a drag changes it with every frame. */
 const SETTLE_MS = 150;

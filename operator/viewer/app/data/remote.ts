@@ -35,7 +35,8 @@ async function get<Answer>(path: string, query: object = {}, key?: string): Prom
   throw new Failure(error?.code ?? 'Unavailable', error?.message ?? `the server answered ${response.status}`);
 }
 
-export const listResults = (after?: string): Promise<ResultList> => get('', { after });
+export const listResults = (query: Record<string, string | undefined> = {}): Promise<ResultList> =>
+  get('', query);
 
 export const pageUrl = (info: ResultInfo): string =>
   `${home}r/${resultPath(info)}/${info.key ? `?key=${info.key}` : ''}`;

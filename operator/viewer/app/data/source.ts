@@ -5,7 +5,12 @@ import type { FileList, ResultInfo } from '../../../api/wire.ts';
 export interface Source extends Queries {
   info(): Promise<ResultInfo>;
   /** The list of results, the files and their links: only a server has them. */
-  server?: { home: string; files(after?: string): Promise<FileList>; fileUrl(path: string): string };
+  server?: {
+    home: string;
+    files(after?: string): Promise<FileList>;
+    fileUrl(path: string): string;
+    exportUrl(format: string): string;
+  };
   /** What this copy of the result leaves out. */
   notice?: string;
 }

@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import { type Flame, OFF_CPU } from '../../../../trace/query/answers.ts';
 import { DIMMED, drawLabel, matcherOf, pointIn, prepare, useViewport } from '../canvas.ts';
 import { formatNs, formatShare, plural } from '../format.ts';
 import { Tooltip } from '../parts.tsx';
@@ -10,10 +11,32 @@ import { type Box, ROOT, type Tree, neighbour, visibleBoxes } from './layout.ts'
 const ROW = 20;
 const MOST_LISTED = 2000;
 
-function describe({ weight, samples, selfWeight }: Tree, node: number, unit: string): string {
-  const time = unit === 'nanoseconds' ? ` · ${formatNs(weight[node])}` : '';
-  const [share, own] = [weight[node], selfWeight[node]].map((part) => formatShare(part, weight[ROOT]));
-  return `${share} of all · ${plural(samples[node], 'sample')}${time} · ${own} in itself`;
+interface GraphProps {
+  flame: Pick<Flame, 'event' | 'unit'>;
+  tree: Tree;
+  /** Beside other things: it leaves the focus where it is, and has no status line. */
+  isInset?: boolean;
+  /** Its zoom's name in the URL. */
+  zoomName?: string;
+  /** For the tree of one function, which is then drawn without `all`: the weight that shares are of. */
+  wholeWeight?: number;
+  /** A node's colour, in place of that of its kind, and more to say of it. */
+  fillOf?: (node: number) => string;
+  noteOf?: (node: number) => string;
+}
+
+function describe({ tree, flame: { event, unit }, wholeWeight, noteOf }: GraphProps, node: number): string {
+  const { weight, samples, selfWeight } = tree;
+  const share = (part: number): string => formatShare(part, wholeWeight ?? weight[ROOT]);
+  return [
+    `${share(weight[node])} of all`,
+    unit === 'nanoseconds' && formatNs(weight[node]),
+    plural(samples[node], event === OFF_CPU ? 'wait' : 'sample'),
+    !wholeWeight && `${share(selfWeight[node])} in itself`,
+    noteOf?.(node),
+  ]
+    .filter(Boolean)
+    .join(' · ');
 }
 
 /** What the canvas shows, for screen readers. */
@@ -33,28 +56,31 @@ function FrameList({ tree, boxes }: { tree: Tree; boxes: Box[] }): VNode {
   );
 }
 
-export function Graph({ tree, unit }: { tree: Tree; unit: string }): VNode {
-  const { zoom, search } = useUrlState();
+export function Graph(props: GraphProps): VNode {
+  const { tree, isInset, zoomName = 'zoom', fillOf } = props;
+  const { [zoomName]: zoom, search } = useUrlState();
   const palette = usePalette();
   const canvas = useRef<HTMLCanvasElement>(null);
-  const [scroller, { width, height, top }] = useViewport();
+  const [scroller, { width, height, top }] = useViewport(!isInset);
   const [hover, setHover] = useState<{ node: number; at: MouseEvent }>();
   const [cursor, setCursor] = useState<number>();
   const focus = tree.frames[numberOf(zoom) ?? ROOT] ? (numberOf(zoom) ?? ROOT) : ROOT;
   const boxes = useMemo(() => visibleBoxes(tree, focus, width), [tree, focus, width]);
   const list = useMemo(() => <FrameList tree={tree} boxes={boxes} />, [boxes]);
-  const marked = hover?.node ?? cursor;
+  const marked = [hover?.node, cursor].find((node) => node !== undefined && node < tree.frames.length);
+  const hiddenRows = props.wholeWeight ? 1 : 0;
+  const yOf = (node: number): number => (tree.depth[node] - hiddenRows) * ROW;
 
   useLayoutEffect(() => {
     const context = prepare(canvas.current!, width, height);
     const matches = matcherOf(search);
     for (const box of boxes) {
-      const y = tree.depth[box.node] * ROW - top;
+      const y = yOf(box.node) - top;
       if (y < -ROW || y > height) continue;
       const { name, kind } = tree.frames[box.node];
       const isDimmed = matches ? !matches(name) : tree.depth[box.node] < tree.depth[focus];
       context.globalAlpha = isDimmed ? DIMMED : 1;
-      context.fillStyle = palette.fill(kind, name);
+      context.fillStyle = fillOf?.(box.node) ?? palette.fill(kind, name);
       context.fillRect(box.x, y, box.width > 2 ? box.width - 1 : box.width, ROW - 1);
       context.globalAlpha = 1;
       context.fillStyle = isDimmed ? palette.muted : palette.ink;
@@ -62,27 +88,27 @@ export function Graph({ tree, unit }: { tree: Tree; unit: string }): VNode {
       context.strokeStyle = palette.text;
       if (box.node === marked) context.strokeRect(box.x + 0.5, y + 0.5, Math.max(1, box.width - 2), ROW - 2);
     }
-  }, [boxes, height, top, search, palette, marked]);
+  }, [boxes, height, top, search, palette, marked, fillOf]);
 
   function nodeAt(event: MouseEvent): number | undefined {
     const { x, y } = pointIn(canvas.current!, event);
-    const depth = Math.floor((y + top) / ROW);
+    const depth = Math.floor((y + top) / ROW) + hiddenRows;
     return boxes.find((box) => tree.depth[box.node] === depth && x >= box.x && x < box.x + box.width)?.node;
   }
 
   function zoomTo(node: number | undefined): void {
-    if (node !== undefined && node !== focus) update({ zoom: node === ROOT ? '' : node }, 'step');
+    if (node !== undefined && node !== focus) update({ [zoomName]: node === ROOT ? '' : node }, 'step');
   }
 
   function onKeyDown(event: KeyboardEvent): void {
-    if (event.key === 'Enter') zoomTo(cursor);
+    if (event.key === 'Enter') zoomTo(marked);
     if (event.key === 'Escape') zoomTo(ROOT);
-    const next = event.altKey ? undefined : neighbour(tree, cursor ?? focus, event.key);
+    const next = event.altKey ? undefined : neighbour(tree, marked ?? focus, event.key);
     if (next === undefined) return;
     event.preventDefault();
     setHover(undefined);
     setCursor(next);
-    const y = tree.depth[next] * ROW;
+    const y = yOf(next);
     scroller.current!.scrollTop = Math.min(y, Math.max(top, y + ROW - height));
   }
 
@@ -102,7 +128,7 @@ export function Graph({ tree, unit }: { tree: Tree; unit: string }): VNode {
         aria-label="Stacks"
         onKeyDown={onKeyDown}
       >
-        <div style={{ height: `${tree.depths * ROW}px` }}>
+        <div style={{ height: `${(tree.depths - hiddenRows) * ROW}px` }}>
           <canvas
             ref={canvas}
             aria-hidden="true"
@@ -114,16 +140,16 @@ export function Graph({ tree, unit }: { tree: Tree; unit: string }): VNode {
         </div>
         {list}
       </div>
-      {hover && (
+      {hover && hover.node === marked && (
         <Tooltip at={hover.at}>
           <b class="symbol">{tree.frames[hover.node].name}</b>
           <span class="muted">{tree.frames[hover.node].binary}</span>
-          <span>{describe(tree, hover.node, unit)}</span>
+          <span>{describe(props, hover.node)}</span>
         </Tooltip>
       )}
-      <footer class="status">
+      <footer class={isInset ? 'unseen' : 'status'}>
         <span role="status">
-          <b class="symbol">{tree.frames[told].name}</b> {describe(tree, told, unit)}
+          <b class="symbol">{tree.frames[told].name}</b> {describe(props, told)}
         </span>
         <span class="hint">
           Click or <kbd>Enter</kbd> to zoom · arrows to move · <kbd>Esc</kbd> for all

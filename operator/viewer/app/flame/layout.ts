@@ -1,6 +1,5 @@
 /** Where each node of a flame graph lies. Nothing here recurses: real stacks are deep. */
 import type { Flame, FlameFrame } from '../../../../trace/query/answers.ts';
-import { Pairs } from '../../../../trace/query/pairs.ts';
 
 /** Node 0 is the root above all stacks, so the answer's node N is N + 1 here. */
 export const ROOT = 0;
@@ -18,24 +17,6 @@ export interface Tree {
   /** Heaviest first. */
   children: (number[] | undefined)[];
   depths: number;
-}
-
-/** The same samples with the innermost frames as roots. Groups stay at the root. */
-export function invert(flame: Flame): Flame {
-  const tree = new Pairs();
-  const samples: number[] = [];
-  const weight: number[] = [];
-  for (const [leaf, count] of flame.samples.entries()) {
-    if (count === 0) continue;
-    const path = [];
-    for (let at = leaf; at >= 0; at = flame.parent[at]) path.push(flame.frame[at]);
-    if (flame.frames[path.at(-1)!].kind === 'group') path.unshift(path.pop()!);
-    const node = path.reduce((parent, frame) => tree.indexOf(parent, frame), -1);
-    for (let added = samples.length; added < tree.length; added++) samples[added] = weight[added] = 0;
-    samples[node] += count;
-    weight[node] += flame.weight[leaf];
-  }
-  return { ...flame, parent: tree.left, frame: tree.right, samples, weight };
 }
 
 export function layOut(flame: Flame): Tree {

@@ -1,69 +1,107 @@
-/** The chosen call or sample. */
-import type { VNode } from 'preact';
-import type { Summary } from '../../../../contract/summary.ts';
-import type { SpanDetails } from '../../../../trace/query/answers.ts';
-import { fileName, formatFigure, formatNs } from '../format.ts';
+/** The chosen span or sample. */
+import type { ComponentChildren, VNode } from 'preact';
+import { chartFragment } from '../../../../contract/chart-link.ts';
+import type { Thread } from '../../../../trace/model.ts';
+import type { Rank, SpanDetails } from '../../../../trace/query/answers.ts';
+import { CALL_PARTS, Split } from '../charts.tsx';
+import {
+  fileName,
+  formatCount,
+  formatFigure,
+  formatLevel,
+  formatNs,
+  formatResult,
+  ordinal,
+  sentence,
+} from '../format.ts';
 import { useLoaded } from '../hooks.ts';
 import { Figures, Pending } from '../parts.tsx';
 import { usePalette } from '../theme.ts';
 import { update } from '../url-state.ts';
 import type { ChartNode, ViewProps } from '../views/view.ts';
-import { formatExact } from './range.ts';
+import { kindOf } from './kinds.ts';
+import { around, formatExact } from './range.ts';
 
-function standing({ functions }: Summary, { name, binary, durationNs }: SpanDetails): [string, string][] {
-  const peers = functions.find((row) => row.name === name && row.binary === binary);
-  if (!peers) return [];
-  const bounds: [number, string][] = [
-    [peers.p50Ns, 'in the faster half'],
-    [peers.p90Ns, 'p50 to p90'],
-    [peers.p99Ns, 'p90 to p99'],
-  ];
-  const place = bounds.find(([boundNs]) => durationNs <= boundNs)?.[1] ?? 'above p99';
-  return [
-    ['Among its peers', durationNs >= peers.maxNs ? 'the slowest' : place],
-    ['Their median', formatNs(peers.p50Ns)],
-  ];
+type Figure = [string, ComponentChildren];
+
+const OTHER_WAKERS: Record<number, string> = { [-2]: 'an interrupt', [-3]: 'another workload' };
+const RANKED = ['calls', 'syscalls', 'io'];
+
+const nameOf = ({ name, tid }: Thread): string => (tid < 0 ? name : `${name} ${tid}`);
+
+function describeRank({ peers, longer }: Rank): string {
+  if (peers === 1) return 'the only one';
+  return `the ${longer === 0 ? '' : `${ordinal(longer + 1)} `}slowest of ${formatCount(peers)}`;
 }
 
-function figuresOf(summary: Summary, node: ChartNode, span: SpanDetails): [string, string][] {
-  const start: [string, string] = ['Start', formatExact(node.offsetNs + span.startNs)];
-  if (span.stack) return [start];
-  if (span.unfinished)
-    return [['Duration', `over ${formatNs(span.durationNs)}: its end was not seen`], start];
-  const values = Object.entries(span.values).map(([name, value]) => formatFigure(name, value));
-  return [['Duration', formatNs(span.durationNs)], ...values, ...standing(summary, span), start];
+function figureOf(span: SpanDetails, name: string, value: number): Figure[] {
+  const thread = span.threads[name];
+  const link = thread && <a href={chartFragment({ ...span, ...thread })}>{nameOf(thread)}</a>;
+  switch (name) {
+    case 'waker':
+      return thread || OTHER_WAKERS[value] ? [['Woken by', link ?? OTHER_WAKERS[value]]] : [];
+    case 'thread':
+      return thread ? [['Thread', link]] : [];
+    case 'cpu':
+      return value < 0 ? [] : [['CPU', value]];
+    case 'failed':
+      return value ? [['Outcome', 'failed']] : [];
+    case 'sector':
+      return [['Sector', value]];
+    case 'result':
+      return [['Result', formatResult(value)]];
+    case 'level':
+      return [['Level', formatLevel(value)]];
+    default:
+      return name === 'weight' || CALL_PARTS.some(({ key }) => key === name)
+        ? []
+        : [formatFigure(name, value)];
+  }
 }
 
-export function Details({
+function figuresOf(span: SpanDetails): Figure[] {
+  if (span.unfinished) return [['Duration', `over ${formatNs(span.durationNs)}: its end was not seen`]];
+  const values = Object.entries(span.values).flatMap(([name, value]) => figureOf(span, name, value));
+  return span.durationNs > 0 ? [['Duration', formatNs(span.durationNs)], ...values] : values;
+}
+
+function Body({
   source,
   summary,
   node,
-  span: key,
-}: ViewProps & { node: ChartNode; span: string }): VNode {
+  span,
+  spanKey,
+}: ViewProps & { node: ChartNode; span: SpanDetails; spanKey: string }): VNode {
   const palette = usePalette();
-  const [track, id] = key.split('_');
-  const { value: span, error } = useLoaded(() => source.span(node.name, track, Number(id)), [node, key]);
-  function zoom({ startNs, durationNs }: SpanDetails): void {
-    const from = node.offsetNs + startNs - Math.ceil(durationNs / 8);
-    update({ from, to: from + Math.ceil(durationNs * 1.25) }, 'step');
-  }
+  const [track, id] = spanKey.split('_');
+  const isRanked = RANKED.includes(span.kind) && !span.unfinished;
+  const rank = useLoaded(
+    async () => (isRanked ? source.rank(node.name, track, Number(id)) : undefined),
+    [span],
+  );
+  const peers = summary.functions.find(({ name, binary }) => name === span.name && binary === span.binary);
+  const scope = summary.nodes.length > 1 ? ' on this node' : '';
+  const figures = figuresOf(span);
+  // An overview holds only some of the peers.
+  if (isRanked && !rank.error && !source.notice)
+    figures.push([`Among its peers${scope}`, rank.value ? describeRank(rank.value) : '…']);
+  if (peers && isRanked) figures.push(['Their median', formatNs(peers.p50Ns)]);
+  figures.push(
+    [span.durationNs > 0 ? 'Start' : 'Time', formatExact(node.offsetNs + span.startNs)],
+    ['On', span.thread ? nameOf(span.thread) : span.lane],
+    ['Node', node.name],
+  );
   return (
-    <aside class="details" aria-label="Details" aria-live="polite">
-      <div class="toolbar">
-        <h2>
-          <span class="symbol">{span?.name ?? span?.label}</span>
-          <span class="binary">{fileName(span?.binary ?? '')}</span>
-        </h2>
-        {span && !span.stack && <button onClick={() => zoom(span)}>Zoom to it</button>}
-        <button onClick={() => update({ span: '' })}>Close</button>
-      </div>
-      {span ? (
-        <Figures figures={[...figuresOf(summary, node, span), ['Node', node.name]]} />
-      ) : (
-        <Pending error={error} />
+    <>
+      <Figures figures={figures} />
+      {CALL_PARTS.some(({ key }) => span.values[key] > 0) && (
+        <div class="inset" role="group" aria-label="Where that time went">
+          <Split parts={CALL_PARTS} of={span.values} withFigures />
+        </div>
       )}
-      {span?.stack && (
-        <ol aria-label="Stack, innermost first">
+      {span.kind !== 'calls' && span.name && <p class="inset symbol">{span.name}</p>}
+      {span.stack && (
+        <ol class="stack" aria-label="Stack, innermost first">
           {span.stack.map(({ name, binary, kind }, depth) => (
             <li key={depth} style={{ borderColor: palette.fill(kind, '') }}>
               <span class="symbol">{name}</span>
@@ -72,6 +110,28 @@ export function Details({
           ))}
         </ol>
       )}
+    </>
+  );
+}
+
+export function Details(props: ViewProps & { node: ChartNode; spanKey: string }): VNode {
+  const { source, node, spanKey } = props;
+  const [track, id] = spanKey.split('_');
+  const { value: span, error } = useLoaded(() => source.span(node.name, track, Number(id)), [node, spanKey]);
+  return (
+    <aside class="details" aria-label="Details" aria-live="polite">
+      <div class="toolbar">
+        <h2>
+          <span class="symbol">{span?.kind === 'calls' ? (span.name ?? span.label) : span?.label}</span>
+          <span class="binary">
+            {span &&
+              [sentence(kindOf(span.kind).noun), fileName(span.binary ?? '')].filter(Boolean).join(' in ')}
+          </span>
+        </h2>
+        {!!span?.durationNs && <button onClick={() => update(around(node, span), 'step')}>Zoom to it</button>}
+        <button onClick={() => update({ span: '' })}>Close</button>
+      </div>
+      {span ? <Body {...props} span={span} /> : <Pending error={error} />}
     </aside>
   );
 }

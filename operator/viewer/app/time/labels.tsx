@@ -1,8 +1,10 @@
 /** The parts of the time chart that are text: its axis, its headings, and the canvas for screen readers. */
 import type { VNode } from 'preact';
 import { UNFINISHED } from '../../../../trace/model.ts';
-import { formatNs, plural } from '../format.ts';
+import { formatCount, formatLevel, formatNs } from '../format.ts';
 import { Tooltip } from '../parts.tsx';
+import type { Gestures } from './gestures.ts';
+import { kindOf } from './kinds.ts';
 import type { Line, TrackLine } from './lines.ts';
 import { formatExact, ticksOf } from './range.ts';
 import { type Item, type Scene, eachItem, xOf } from './scene.ts';
@@ -10,10 +12,10 @@ import { type Item, type Scene, eachItem, xOf } from './scene.ts';
 export const GUTTER = 250;
 const MOST_LISTED = 50;
 
-export function Axis({ scene }: { scene: Scene }): VNode {
+export function Axis({ scene, ...pointer }: { scene: Scene } & Gestures['pointer']): VNode {
   const { baseNs, ticks } = ticksOf(scene.range, scene.width);
   return (
-    <div class="axis" aria-hidden="true">
+    <div class="axis" aria-hidden="true" title="Drag to select a range" {...pointer}>
       <b style={{ width: `${GUTTER}px` }}>{baseNs > 0 && formatExact(baseNs)}</b>
       {ticks
         .filter(({ atNs }) => xOf(scene, atNs) < scene.width - 56)
@@ -26,17 +28,18 @@ export function Axis({ scene }: { scene: Scene }): VNode {
   );
 }
 
-export function LineLabel({ line, toggle }: { line: Line; toggle: (key: string) => void }): VNode {
+export function LineLabel(props: { line: Line; isNamed: boolean; toggle: (key: string) => void }): VNode {
+  const { line, isNamed, toggle } = props;
   const { top, height, indent, title, detail } = line;
   const style = { top: `${top}px`, height: `${height}px`, paddingLeft: `${12 + 12 * indent}px` };
   if (line.track) {
     return (
-      <div class={line.isFirst ? 'track first' : 'track'} style={style}>
+      <div class={line.isFirst ? 'track first' : 'track'} style={style} aria-current={isNamed || undefined}>
         <div style={{ width: `${GUTTER - 12 - 12 * indent}px` }}>
           <span title={title}>{title}</span>
           <small>{detail}</small>
           <small class="kind" title={line.track.event}>
-            {line.track.kind}
+            {line.track.thread && kindOf(line.track.kind).title}
           </small>
         </div>
       </div>
@@ -52,7 +55,7 @@ export function LineLabel({ line, toggle }: { line: Line; toggle: (key: string) 
       onClick={() => toggle(key)}
     >
       <span>
-        <small>{level}</small> {title} <small>{detail}</small>
+        {level !== 'lanes' && <small>{level}</small>} {title} <small>{detail}</small>
       </span>
     </button>
   );
@@ -62,10 +65,11 @@ export function LineLabel({ line, toggle }: { line: Line; toggle: (key: string) 
 function spansOf(scene: Scene, line: TrackLine): VNode[] {
   const counts = new Map<string, number>();
   eachItem(scene, line, ({ label: { text }, items, index }) =>
-    counts.set(text, (counts.get(text) ?? 0) + items.count[index]),
+    counts.set(text, (counts.get(text) ?? 0) + (items.matches ?? items.count)[index]),
   );
   const { track, node } = line;
   return [...counts]
+    .filter(([, count]) => count > 0)
     .sort(([, a], [, b]) => b - a)
     .slice(0, MOST_LISTED)
     .map(([label, count]) => (
@@ -89,22 +93,25 @@ export function SpanList({ scene }: { scene: Scene }): VNode {
   );
 }
 
-export function ItemTip({ item: { line, items, index, label }, at }: { item: Item; at: MouseEvent }): VNode {
-  const isSample = line.track.kind === 'samples';
-  const duration = formatNs(items.endNs[index] - items.startNs[index]);
-  const count = items.count[index];
-  const one = isSample
-    ? `A sample of ${line.track.event}`
-    : items.flags[index] & UNFINISHED
-      ? `Over ${duration}: its end was not seen`
-      : duration;
-  const others = isSample ? 'sample' : line.track.kind === 'calls' ? 'call' : 'span';
+function describe({ line: { track }, items, index }: Item): string {
+  const lengthNs = items.endNs[index] - items.startNs[index];
+  const [count, matches] = [items.count[index], items.matches?.[index]];
+  if (items.level) return formatLevel(items.level[index]);
+  if (count > 1) {
+    const matched = matches ? `, of which ${formatCount(matches)} matched` : '';
+    return `One of ${formatCount(count)} within ${formatNs(lengthNs)}${matched}: zoom in`;
+  }
+  if (track.event) return `A sample of ${track.event}`;
+  if (items.flags[index] & UNFINISHED) return `Over ${formatNs(lengthNs)}: its end was not seen`;
+  return lengthNs > 0 ? formatNs(lengthNs) : 'Click for its details';
+}
+
+export function ItemTip({ item, at }: { item: Item; at: MouseEvent }): VNode {
+  const { line, items, index, label } = item;
   return (
     <Tooltip at={at}>
       <b class="symbol">{label.text}</b>
-      <span>
-        {count > 1 ? `and ${plural(count - 1, `other ${others}`)} within ${duration}: zoom in` : one}
-      </span>
+      <span>{describe(item)}</span>
       <span class="muted">at {formatExact(line.node.offsetNs + items.startNs[index])}</span>
     </Tooltip>
   );

@@ -1,9 +1,13 @@
 /** The time chart from top to bottom: node, pod, process, and each thread's tracks. */
 import type { Track } from '../../../../trace/query/answers.ts';
 import type { ChartNode } from '../views/view.ts';
+import { kindOf, orderOf, rowHeight } from './kinds.ts';
 
 export const HEADING_HEIGHT = 26;
-export const TRACK_PADDING = 3;
+export const TRACK_PADDING = 2;
+
+/** More lanes of one kind would push the threads off the screen, so they start closed. */
+const MOST_OPEN_LANES = 8;
 
 interface Place {
   key: string;
@@ -15,14 +19,16 @@ interface Place {
   detail: string;
 }
 
-export type Heading = Place & { level: 'node' | 'pod' | 'process'; isOpen: boolean; track?: undefined };
+export type Heading = Place & {
+  level: 'node' | 'lanes' | 'pod' | 'process';
+  isOpen: boolean;
+  track?: undefined;
+};
 export type TrackLine = Place & { track: Track; isFirst: boolean };
 export type Line = Heading | TrackLine;
 
 /** A node's tracks, or a text in their place. */
 export type NodeTracks = Track[] | string;
-
-export const rowHeight = ({ kind }: Track): number => (kind === 'samples' ? 16 : 20);
 
 /** The groups of tracks that share a key, the busiest first. */
 function groupBy(tracks: Track[], keyOf: (track: Track) => string): [string, Track[]][] {
@@ -39,28 +45,39 @@ function groupBy(tracks: Track[], keyOf: (track: Track) => string): [string, Tra
 export function layOutLines(
   nodes: ChartNode[],
   tracksOf: Map<string, NodeTracks>,
-  closed: Set<string>,
+  toggled: Set<string>,
 ): Line[] {
   const lines: Line[] = [];
   const bottom = (): number => (lines.length > 0 ? lines.at(-1)!.top + lines.at(-1)!.height : 0);
 
-  function addHeading(heading: Omit<Heading, 'top' | 'height' | 'isOpen'>): boolean {
-    const isOpen = !closed.has(heading.key);
+  function addHeading(heading: Omit<Heading, 'top' | 'height' | 'isOpen'>, startsOpen = true): boolean {
+    const isOpen = toggled.has(heading.key) !== startsOpen;
     lines.push({ ...heading, isOpen, top: bottom(), height: HEADING_HEIGHT });
     return isOpen;
   }
 
   function addTracks(node: ChartNode, tracks: Track[], indent: number): void {
-    for (const [index, track] of tracks.entries()) {
+    for (const [index, track] of tracks.toSorted((a, b) => orderOf(a) - orderOf(b)).entries()) {
       const isFirst = index === 0;
       // Tracks that are no thread of the kernel's, such as goroutines, have a negative tid.
       const tid = track.thread?.tid ?? -1;
       lines.push({
         ...{ key: `${node.name}/${track.id}`, node, track, indent, isFirst, top: bottom() },
-        height: track.depths * rowHeight(track) + 2 * TRACK_PADDING,
+        height: Math.max(16, track.depths * rowHeight(track)) + 2 * TRACK_PADDING,
         title: isFirst ? (track.thread?.name ?? track.lane ?? '') : '',
         detail: isFirst && tid >= 0 ? `${tid}` : '',
       });
+    }
+  }
+
+  function addLanes(node: ChartNode, tracks: Track[]): void {
+    const kinds = groupBy(tracks, ({ kind }) => kind).sort(([, [a]], [, [b]]) => orderOf(a) - orderOf(b));
+    for (const [kind, lanes] of kinds) {
+      const [key, { title }] = [`${node.name}/${kind}`, kindOf(kind)];
+      const startsOpen = lanes.length <= MOST_OPEN_LANES;
+      const detail = startsOpen ? '' : `${lanes.length}`;
+      if (addHeading({ key, node, level: 'lanes', indent: 1, title, detail }, startsOpen))
+        for (const lane of lanes) addTracks(node, [lane], 2);
     }
   }
 
@@ -82,9 +99,12 @@ export function layOutLines(
   for (const node of nodes) {
     const known = tracksOf.get(node.name) ?? 'loading…';
     const tracks = typeof known === 'string' ? [] : known;
-    const detail = typeof known === 'string' ? known : tracks.length === 0 ? 'no samples or calls' : '';
+    const detail = typeof known === 'string' ? known : tracks.length === 0 ? 'nothing was recorded' : '';
     if (!addHeading({ key: node.name, node, level: 'node', indent: 0, title: node.name, detail })) continue;
-    for (const track of tracks) if (!track.thread) addTracks(node, [track], 1);
+    addLanes(
+      node,
+      tracks.filter(({ thread }) => !thread),
+    );
     const ofThreads = tracks.filter(({ thread }) => thread);
     const podOf = ({ thread }: Track): string => (thread!.pod ? `${thread!.namespace}/${thread!.pod}` : '');
     for (const [pod, ofPod] of groupBy(ofThreads, podOf)) addPod(node, pod, ofPod);

@@ -2,8 +2,9 @@ import { messageOf } from '../../../../contract/errors.ts';
 import type { ChartWindow, Items } from '../../../../trace/query/answers.ts';
 import { MOST_TRACKS } from '../../../api/wire.ts';
 import type { Source } from '../data/source.ts';
-import type { Line, NodeTracks, TrackLine } from './lines.ts';
-import { type Range, fetchWindow } from './range.ts';
+import type { NodeTracks, TrackLine } from './lines.ts';
+import { fetchWindow } from './range.ts';
+import type { Scene } from './scene.ts';
 
 const MOST_KEPT_TRACKS = 200;
 const NODES_AT_ONCE = 4;
@@ -11,6 +12,8 @@ const NODES_AT_ONCE = 4;
 export interface TrackItems {
   labels: ChartWindow['labels'];
   depths: Items[];
+  /** What they were searched for. */
+  search?: string;
 }
 
 /**
@@ -23,10 +26,12 @@ export class Loader {
   readonly #items = new Map<string, TrackItems & { window: string }>();
   readonly #source: Source;
   readonly #onChange: () => void;
-  #wish?: { lines: Line[]; range: Range; width: number };
+  readonly #hiddenEvents: string[];
+  #wish?: Scene;
   #isBusy = false;
 
-  constructor(source: Source, onChange: () => void) {
+  constructor(source: Source, hiddenEvents: string[], onChange: () => void) {
+    this.#hiddenEvents = hiddenEvents;
     this.#source = source;
     this.#onChange = onChange;
   }
@@ -35,13 +40,17 @@ export class Loader {
     return this.#items.get(key);
   }
 
-  want(lines: Line[], range: Range, width: number): void {
-    this.#wish = { lines, range, width };
-    if (!this.#isBusy && width > 0) void this.#work();
+  want(scene: Scene): void {
+    this.#wish = scene;
+    if (!this.#isBusy && scene.width > 0) void this.#work();
   }
 
   async loadTracks(node: string): Promise<NodeTracks> {
-    const tracks = this.tracks.get(node) ?? (await this.#source.tracks(node).catch(messageOf));
+    const tracks =
+      this.tracks.get(node) ??
+      (await this.#source
+        .tracks(node)
+        .then((all) => all.filter(({ event = '' }) => !this.#hiddenEvents.includes(event)), messageOf));
     if (!this.tracks.has(node)) this.tracks = new Map(this.tracks).set(node, tracks);
     this.#onChange();
     return tracks;
@@ -50,7 +59,8 @@ export class Loader {
   async #work(): Promise<void> {
     this.#isBusy = true;
     while (this.#wish) {
-      const { lines, range, width } = this.#wish;
+      const scene = this.#wish;
+      const { lines } = scene;
       this.#wish = undefined;
       const nodes = [...new Set(lines.map(({ node }) => node))];
       const unknown = nodes.filter(({ name }) => !this.tracks.has(name)).slice(0, NODES_AT_ONCE);
@@ -60,8 +70,7 @@ export class Loader {
         ...nodes.map((node) =>
           this.#loadItems(
             trackLines.filter((line) => line.node === node),
-            range,
-            width,
+            scene,
           ),
         ),
       ]);
@@ -70,10 +79,10 @@ export class Loader {
   }
 
   /** The lines are of one node. */
-  async #loadItems(lines: TrackLine[], { fromNs, toNs }: Range, width: number): Promise<void> {
+  async #loadItems(lines: TrackLine[], { range: { fromNs, toNs }, width, search }: Scene): Promise<void> {
     if (lines.length === 0 || width <= 0) return;
     const { name, offsetNs } = lines[0].node;
-    const query = fetchWindow({ fromNs: fromNs - offsetNs, toNs: toNs - offsetNs }, width);
+    const query = { ...fetchWindow({ fromNs: fromNs - offsetNs, toNs: toNs - offsetNs }, width), search };
     const window = JSON.stringify(query);
     const stale = lines.filter(({ key }) => this.#items.get(key)?.window !== window).slice(0, MOST_TRACKS);
     if (stale.length === 0) return;
@@ -84,7 +93,7 @@ export class Loader {
       });
       for (const { key, track } of stale) {
         this.#items.delete(key);
-        this.#items.set(key, { window, labels, depths: tracks[track.id] });
+        this.#items.set(key, { window, search, labels, depths: tracks[track.id] });
       }
       for (const key of [...this.#items.keys()].slice(0, -MOST_KEPT_TRACKS)) this.#items.delete(key);
       this.error = undefined;

@@ -1,23 +1,29 @@
 import { UNFINISHED } from '../../../../trace/model.ts';
 import { DIMMED, drawLabel } from '../canvas.ts';
-import { formatNs } from '../format.ts';
+import { formatLevel, formatNs } from '../format.ts';
 import type { Palette } from '../theme.ts';
-import { TRACK_PADDING, type TrackLine, rowHeight } from './lines.ts';
-import { ticksOf } from './range.ts';
+import { rowHeight } from './kinds.ts';
+import { TRACK_PADDING, type TrackLine } from './lines.ts';
+import { type Range, ticksOf } from './range.ts';
 import { type Item, type Scene, eachItem, xOf } from './scene.ts';
 
 export interface Look {
   palette: Palette;
   /** Of the probed functions, by label, so that each has one colour on all nodes. */
   ranks: Map<string, number>;
-  matches?: (name: string) => boolean;
   isChosen: (item: Item) => boolean;
+  /** The selected range. */
+  shaded?: Range;
 }
 
+type Context = CanvasRenderingContext2D;
 type Rectangle = [x: number, y: number, width: number, height: number];
 
+const INSTANT_KINDS = ['processes', 'tracepoints'];
+const IO_KINDS = ['write', 'flush', 'read', 'discard', 'other'];
+
 /** Stripes say that a span's end was not seen. */
-function hatch(context: CanvasRenderingContext2D, [x, y, width, height]: Rectangle, colour: string): void {
+function hatch(context: Context, [x, y, width, height]: Rectangle, colour: string): void {
   context.save();
   context.beginPath();
   context.rect(x, y, width, height);
@@ -32,46 +38,89 @@ function hatch(context: CanvasRenderingContext2D, [x, y, width, height]: Rectang
   context.restore();
 }
 
-function paintTrack(context: CanvasRenderingContext2D, scene: Scene, line: TrackLine, look: Look): void {
-  const { palette, ranks, matches, isChosen } = look;
+function diamond(context: Context, [x, y, width, height]: Rectangle): void {
+  context.beginPath();
+  context.moveTo(x + width / 2, y);
+  context.lineTo(x + width, y + height / 2);
+  context.lineTo(x + width / 2, y + height);
+  context.lineTo(x, y + height / 2);
+  context.fill();
+}
+
+function fillOf(kind: string, label: Item['label'], { palette, ranks }: Look): string {
+  const { text } = label;
+  if (label.kind) return palette.fill(label.kind, '');
+  if (kind === 'states') return palette.states[text] ?? palette.states.sleeping;
+  if (kind === 'throttled') return palette.states.runnable;
+  if (kind === 'syscalls') return palette.fill('kernel', text);
+  if (kind === 'series' || kind === 'tracepoints') return palette.link;
+  if (kind === 'processes') return palette.muted;
+  return palette.spanFill(text, kind === 'io' ? Math.max(0, IO_KINDS.indexOf(text)) : ranks.get(text));
+}
+
+function shapeOf({ line, items, index }: Item, y: number, left: number, right: number): Rectangle {
+  const { kind, highestLevel } = line.track;
   const height = rowHeight(line.track);
-  const leastWidth = line.track.kind === 'samples' ? 2 : 1;
+  if (INSTANT_KINDS.includes(kind)) return [left - 5, y + 2, 10, height - 5];
+  const width = Math.max(kind === 'samples' ? 2 : 1, right - left);
+  if (!items.level) return [left, y, width > 4 ? width - 0.5 : width, height > 3 ? height - 1 : height];
+  const filled = items.level[index] > 0 ? Math.max(1, (height * items.level[index]) / highestLevel!) : 0;
+  return [left, y + height - filled, width, filled];
+}
+
+function labelBar(context: Context, { items, index, label }: Item, [x, y, width, height]: Rectangle): void {
+  const duration = formatNs(items.endNs[index] - items.startNs[index]);
+  const whole = `${label.text}  ${items.flags[index] & UNFINISHED ? `over ${duration}, unfinished` : duration}`;
+  const text = context.measureText(whole).width < width - 8 ? whole : label.text;
+  drawLabel(context, text, { x, y: y + height / 2 + 0.5 }, width);
+}
+
+function paintTrack(context: Context, scene: Scene, line: TrackLine, look: Look): void {
+  const { palette, isChosen } = look;
+  const { kind, highestLevel } = line.track;
+  const top = line.top - scene.top + TRACK_PADDING;
+  const height = rowHeight(line.track);
   const fills = new Map<Item['label'], string>();
   let outline: Rectangle | undefined;
   eachItem(scene, line, (item, depth, left, right) => {
     const { items, index, label } = item;
-    const x = Math.max(0, left);
-    const y = line.top - scene.top + TRACK_PADDING + depth * height;
-    const width = Math.max(leastWidth, Math.min(scene.width, right) - x);
-    const bar: Rectangle = [x, y, width > 4 ? width - 0.5 : width, height - 1];
-    const isDimmed = matches && !matches(label.text);
-    const { kind, text } = label;
-    if (!fills.has(label))
-      fills.set(label, kind ? palette.fill(kind, '') : palette.spanFill(text, ranks.get(text)));
-    context.globalAlpha = isDimmed ? DIMMED : 1;
+    const y = top + depth * height;
+    if (y < -height || y > scene.height) return;
+    const shape = shapeOf(item, y, Math.max(0, left), Math.min(scene.width, right));
+    const isDimmed = items.matches?.[index] === 0;
+    if (!fills.has(label)) fills.set(label, fillOf(kind, label, look));
+    context.globalAlpha = isDimmed ? DIMMED : items.level ? 0.6 : 1;
     context.fillStyle = fills.get(label)!;
-    context.fillRect(...bar);
+    if (INSTANT_KINDS.includes(kind)) diamond(context, shape);
+    else context.fillRect(...shape);
     context.globalAlpha = 1;
-    if (isChosen(item)) outline = bar;
-    if (width < 6 || items.count[index] > 1) return;
+    if (isChosen(item)) outline = shape;
+    if (shape[2] < 12 || items.count[index] > 1 || items.level || height < 14) return;
 
-    const isUnfinished = (items.flags[index] & UNFINISHED) !== 0;
-    if (isUnfinished) hatch(context, bar, palette.surface);
-    const duration = formatNs(items.endNs[index] - items.startNs[index]);
-    const whole = `${label.text}  ${isUnfinished ? `over ${duration}, unfinished` : duration}`;
-    context.fillStyle = isDimmed ? palette.muted : palette.ink;
-    drawLabel(
-      context,
-      context.measureText(whole).width < width - 8 ? whole : label.text,
-      { x, y: y + height / 2 },
-      width,
-    );
+    if (items.flags[index] & UNFINISHED) hatch(context, shape, palette.surface);
+    const isFaint = isDimmed || fills.get(label) === palette.states.sleeping;
+    context.fillStyle = isFaint ? palette.muted : palette.ink;
+    if (shape[2] >= 28) labelBar(context, item, shape);
   });
+  context.fillStyle = palette.text;
+  if (highestLevel) context.fillText(`up to ${formatLevel(highestLevel)}`, 6, top + 6);
   Object.assign(context, { strokeStyle: palette.text, lineWidth: 2 });
   if (outline) context.strokeRect(...outline);
 }
 
-export function paint(context: CanvasRenderingContext2D, scene: Scene, look: Look): void {
+function shade(context: Context, scene: Scene, range: Range, { link, surface }: Palette): void {
+  const [left, right] = [range.fromNs, range.toNs].map((ns) =>
+    Math.round(Math.max(-1, Math.min(scene.width + 1, xOf(scene, ns)))),
+  );
+  Object.assign(context, { fillStyle: surface, globalAlpha: 0.55 });
+  context.fillRect(0, 0, left, scene.height);
+  context.fillRect(right, 0, scene.width - right, scene.height);
+  Object.assign(context, { fillStyle: link, globalAlpha: 1 });
+  for (const x of [left, right]) context.fillRect(x, 0, 1, scene.height);
+  context.fillRect(left, 0, right - left, 3);
+}
+
+export function paint(context: Context, scene: Scene, look: Look): void {
   const { palette } = look;
   const { top: lastTop = 0, height: lastHeight = 0 } = scene.lines.at(-1) ?? {};
   context.fillStyle = palette.line;
@@ -87,4 +136,5 @@ export function paint(context: CanvasRenderingContext2D, scene: Scene, look: Loo
     context.fillRect(endX, y, scene.width, line.height);
     paintTrack(context, scene, line, look);
   }
+  if (look.shaded) shade(context, scene, look.shaded, palette);
 }

@@ -1,12 +1,20 @@
 /** The stretch of time on the screen, counted from the earliest node's start. */
 import { formatNs, timeUnit } from '../format.ts';
 import { type UrlState, numberOf } from '../url-state.ts';
+import type { ChartNode } from '../views/view.ts';
 
 export interface Range {
   fromNs: number;
   toNs: number;
 }
 
+/** Since its node's start. */
+export interface Span {
+  startNs: number;
+  durationNs: number;
+}
+
+const AROUND_AN_INSTANT_NS = 2e6;
 const SHORTEST_NS = 100;
 const TICK_PIXELS = 110;
 
@@ -21,6 +29,18 @@ function clamp(fromNs: number, lengthNs: number, wholeNs: number): Range {
 export function rangeOf({ from, to }: UrlState, wholeNs: number): Range {
   const fromNs = numberOf(from) ?? 0;
   return clamp(fromNs, (numberOf(to) ?? wholeNs) - fromNs, wholeNs);
+}
+
+/** Reads `START_DURATION`. */
+export function pairOf(text: string | undefined): Span | undefined {
+  const [startNs, durationNs = -1] = text?.split('_').map((part) => numberOf(part)) ?? [];
+  return startNs === undefined || durationNs < 0 ? undefined : { startNs, durationNs };
+}
+
+/** The URL's `from` and `to` that show a span with a margin. */
+export function around({ offsetNs }: ChartNode, { startNs, durationNs }: Span): { from: number; to: number } {
+  const marginNs = durationNs > 0 ? Math.ceil(durationNs / 4) + 50 : AROUND_AN_INSTANT_NS;
+  return { from: offsetNs + startNs - marginNs, to: offsetNs + startNs + durationNs + marginNs };
 }
 
 export interface Move {

@@ -1,18 +1,20 @@
 /** What is on the canvas, and what lies under a point of it. */
 import type { Items } from '../../../../trace/query/answers.ts';
 import type { Point, Viewport } from '../canvas.ts';
-import { type Line, TRACK_PADDING, type TrackLine, rowHeight } from './lines.ts';
+import { rowHeight } from './kinds.ts';
+import { type Line, TRACK_PADDING, type TrackLine } from './lines.ts';
 import type { Loader, TrackItems } from './loader.ts';
 import { type Range, lengthOf } from './range.ts';
 
 /** How far from a thin item a click still hits it. */
-const REACH_PIXELS = 4;
+const REACH_PIXELS = 5;
 
 export interface Scene extends Viewport {
   range: Range;
   /** Those on the screen. */
   lines: Line[];
   loader: Loader;
+  search?: string;
 }
 
 export interface Item {
@@ -24,6 +26,12 @@ export interface Item {
 
 export const xOf = ({ range, width }: Scene, ns: number): number =>
   ((ns - range.fromNs) * width) / lengthOf(range);
+
+export const nsAt = ({ range, width }: Scene, x: number): number =>
+  range.fromNs + lengthOf(range) * Math.max(0, Math.min(1, x / width));
+
+export const lineAt = (scene: Scene, y: number): Line | undefined =>
+  scene.lines.find(({ top, height }) => y + scene.top >= top && y + scene.top < top + height);
 
 /** Calls `visit` with each item of a line that is in view, and its edges in pixels. */
 export function eachItem(
@@ -43,9 +51,10 @@ export function eachItem(
 }
 
 export function itemAt(scene: Scene, { x, y }: Point): Item | undefined {
-  const line = scene.lines.find(({ top, height }) => y + scene.top >= top && y + scene.top < top + height);
+  const line = lineAt(scene, y);
   if (!line?.track) return undefined;
-  const wanted = Math.floor((y + scene.top - line.top - TRACK_PADDING) / rowHeight(line.track));
+  const row = Math.floor((y + scene.top - line.top - TRACK_PADDING) / rowHeight(line.track));
+  const wanted = Math.max(0, Math.min(line.track.depths - 1, row));
   let nearest: Item | undefined;
   let least = REACH_PIXELS;
   eachItem(scene, line, (item, depth, left, right) => {
@@ -58,9 +67,11 @@ export function itemAt(scene: Scene, { x, y }: Point): Item | undefined {
 /** How the URL names a span of a node. */
 export const spanKey = ({ line, items, index }: Item): string => `${line.track.id}_${items.id[index]}`;
 
-/** The item after or before the chosen one, in the order of drawing; the first when none is chosen. */
+/** The item after or before the chosen one, in the order of drawing. A search's misses are passed over. */
 export function stepFrom(scene: Scene, isChosen: (item: Item) => boolean, step: 1 | -1): Item | undefined {
   const all: Item[] = [];
-  for (const line of scene.lines) if (line.track) eachItem(scene, line, (item) => all.push(item));
+  const isStop = (item: Item): boolean => item.items.matches?.[item.index] !== 0 || isChosen(item);
+  for (const line of scene.lines)
+    if (line.track) eachItem(scene, line, (item) => isStop(item) && all.push(item));
   return all[Math.max(0, all.findIndex(isChosen) + step)];
 }

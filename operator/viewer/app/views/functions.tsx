@@ -1,11 +1,15 @@
 import type { VNode } from 'preact';
+import { chartFragment } from '../../../../contract/chart-link.ts';
 import type { FunctionSummary, HotFunction, Summary } from '../../../../contract/summary.ts';
 import { matcherOf } from '../canvas.ts';
+import { CALL_PARTS, Sparkline, Split, doublings } from '../charts.tsx';
+import { choosing } from '../flame/sandwich.tsx';
 import { fileName, formatCount, formatNs, plural } from '../format.ts';
 import { Notice, Search, Share } from '../parts.tsx';
 import { linkTo, useUrlState } from '../url-state.ts';
+import { FunctionCards, linkToDuration, linkToFunction } from './function.tsx';
 import { type Column, Table } from './table.tsx';
-import { type ViewProps, linkToCall } from './view.ts';
+import type { ViewProps } from './view.ts';
 
 function Name({ name, binary, href }: { name: string; binary: string; href: string }): VNode {
   return (
@@ -20,68 +24,70 @@ function Name({ name, binary, href }: { name: string; binary: string; href: stri
   );
 }
 
-/** One bar for each doubling of the duration, on a scale that all rows share. */
-function Histogram({ row, bounds }: { row: FunctionSummary; bounds: number[] }): VNode {
-  const most = Math.max(...row.histogram.map(({ calls }) => calls));
-  return (
-    <span class="histogram" role="img" aria-label={`from ${formatNs(row.minNs)} to ${formatNs(row.maxNs)}`}>
-      {bounds.map((fromNs) => {
-        const calls = row.histogram.find((bucket) => bucket.fromNs === fromNs)?.calls ?? 0;
-        const title = `${formatNs(fromNs)} to ${formatNs(2 * fromNs)}: ${plural(calls, 'call')}`;
-        return (
-          <i key={fromNs} title={title} style={{ height: calls ? `${12 + (88 * calls) / most}%` : '0' }} />
-        );
-      })}
-    </span>
-  );
-}
-
-function bucketBounds(rows: FunctionSummary[]): number[] {
-  const used = [...new Set(rows.flatMap(({ histogram }) => histogram.map(({ fromNs }) => fromNs)))];
-  const bounds = [];
-  for (let fromNs = Math.min(...used); fromNs <= Math.max(...used); fromNs = 2 * fromNs || 1)
-    bounds.push(fromNs);
-  return bounds;
-}
-
-export function CallsTable(props: { rows: FunctionSummary[]; summary: Summary; firstRows?: number }): VNode {
-  const { rows, summary, firstRows } = props;
-  const bounds = bucketBounds(rows);
-  const time = (title: string, key: keyof FunctionSummary & `${string}Ns`): Column<FunctionSummary> => ({
+export function CallsTable(props: {
+  rows: FunctionSummary[];
+  summary: Summary;
+  firstRows?: number;
+  chosen?: FunctionSummary;
+}): VNode {
+  const { rows, summary, firstRows, chosen } = props;
+  const bounds = doublings(rows.flatMap(({ histogram }) => histogram));
+  const time = (
+    title: string,
+    key: 'totalNs' | 'selfNs' | 'p50Ns' | 'p90Ns' | 'p99Ns' | 'maxNs',
+    linkOf?: (row: FunctionSummary) => string,
+  ): Column<FunctionSummary> => ({
     title,
     rank: (row) => row[key],
-    cell: (row) => (row.calls > row.unfinished ? formatNs(row[key]) : '–'),
+    cell(row) {
+      if (row.calls === row.unfinished) return '–';
+      if (!linkOf) return formatNs(row[key]);
+      return (
+        <a
+          href={linkOf(row)}
+          title={`Show the ${key === 'maxNs' ? 'slowest' : title} call in the time chart`}
+        >
+          {formatNs(row[key])}
+        </a>
+      );
+    },
   });
-  const slowest = ({ slowest: [call], maxNs }: FunctionSummary): VNode | string =>
-    call ? (
-      <a href={linkToCall(summary, call)} title="Show this call in the time chart">
-        {formatNs(maxNs)}
-      </a>
-    ) : (
-      '–'
-    );
+  const columns: (Column<FunctionSummary> | false)[] = [
+    {
+      title: 'Function',
+      isWide: true,
+      cell: (row) => <Name {...row} href={linkToFunction(summary.functions.indexOf(row))} />,
+    },
+    { title: 'Calls', rank: (row) => row.calls, cell: (row) => formatCount(row.calls) },
+    rows.some((row) => row.unfinished > 0) && {
+      title: 'Unfinished',
+      rank: (row) => row.unfinished,
+      cell: (row) => formatCount(row.unfinished),
+    },
+    time('Total', 'totalNs'),
+    time('Self', 'selfNs'),
+    ...(['p50', 'p90', 'p99'] as const).map((title) =>
+      time(title, `${title}Ns`, (row) => linkToDuration(summary, row, row[`${title}Ns`])),
+    ),
+    time('Max', 'maxNs', ({ slowest }) => chartFragment(slowest[0])),
+    { title: 'Durations', isText: true, cell: (row) => <Sparkline of={row} bounds={bounds} /> },
+    rows.some((row) => row.onCpuNs !== undefined) && {
+      title: 'Where the time went',
+      isText: true,
+      cell: (row) => <Split parts={CALL_PARTS} of={row} />,
+    },
+  ];
   return (
     <Table
       rows={rows}
       firstRows={firstRows}
       sortBy="Total"
-      attributes={({ name, calls }) => ({ 'data-function': name, 'data-calls': calls })}
-      columns={[
-        {
-          title: 'Function',
-          isWide: true,
-          cell: (row) => <Name {...row} href={linkTo({ view: 'time', search: row.probe })} />,
-        },
-        { title: 'Calls', rank: (row) => row.calls, cell: (row) => formatCount(row.calls) },
-        { title: 'Unfinished', rank: (row) => row.unfinished, cell: (row) => formatCount(row.unfinished) },
-        time('Total', 'totalNs'),
-        time('Self', 'selfNs'),
-        time('p50', 'p50Ns'),
-        time('p90', 'p90Ns'),
-        time('p99', 'p99Ns'),
-        { ...time('Max', 'maxNs'), cell: slowest },
-        { title: 'Durations', isText: true, cell: (row) => <Histogram row={row} bounds={bounds} /> },
-      ]}
+      attributes={(row) => ({
+        'data-function': row.name,
+        'data-calls': row.calls,
+        'aria-current': `${row === chosen}`,
+      })}
+      columns={columns.filter((column) => column !== false)}
     />
   );
 }
@@ -102,7 +108,7 @@ export function HottestTable(props: { rows: HotFunction[]; samples: number; firs
         {
           title: 'Function',
           isWide: true,
-          cell: (row) => <Name {...row} href={linkTo({ view: 'flame', search: row.name })} />,
+          cell: (row) => <Name {...row} href={linkTo({ view: 'flame', ...choosing(row) })} />,
         },
         { title: 'Samples', cell: (row) => formatCount(row.selfSamples) },
         share('In itself', 'selfSamples'),
@@ -114,7 +120,10 @@ export function HottestTable(props: { rows: HotFunction[]; samples: number; firs
 
 export function FunctionsView({ summary }: ViewProps): VNode {
   const { functions, stacks } = summary;
-  const matches = matcherOf(useUrlState().search) ?? (() => true);
+  const state = useUrlState();
+  const matches = matcherOf(state.search) ?? (() => true);
+  const rows = functions.filter(({ name, probe }) => matches(`${name} ${probe}`));
+  const chosen = functions[Number(state.function)] ?? rows[0];
   if (functions.length === 0 && !stacks?.hottest.length) {
     return (
       <Notice title="No functions were recorded">
@@ -130,16 +139,14 @@ export function FunctionsView({ summary }: ViewProps): VNode {
           <Search what="functions" />
         </div>
         {functions.length > 0 ? (
-          <CallsTable
-            rows={functions.filter(({ name, probe }) => matches(`${name} ${probe}`))}
-            summary={summary}
-          />
+          <CallsTable rows={rows} firstRows={12} chosen={chosen} summary={summary} />
         ) : (
           <p class="more muted">
             No calls were recorded. Name functions under <code>spec.probes</code> to time every call of them.
           </p>
         )}
       </section>
+      {chosen?.calls > chosen?.unfinished && <FunctionCards summary={summary} row={chosen} />}
       {!!stacks?.hottest.length && (
         <section class="card">
           <div class="toolbar">
@@ -148,7 +155,11 @@ export function FunctionsView({ summary }: ViewProps): VNode {
               {plural(stacks.samples, 'sample')} of {stacks.event}
             </span>
           </div>
-          <HottestTable rows={stacks.hottest.filter(({ name }) => matches(name))} samples={stacks.samples} />
+          <HottestTable
+            rows={stacks.hottest.filter(({ name }) => matches(name))}
+            samples={stacks.samples}
+            firstRows={25}
+          />
         </section>
       )}
     </div>

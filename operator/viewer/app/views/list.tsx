@@ -1,47 +1,121 @@
 import type { VNode } from 'preact';
+import { useMemo, useRef } from 'preact/hooks';
 import type { ResultInfo } from '../../../api/wire.ts';
 import { matcherOf } from '../canvas.ts';
 import { isSignedIn, listResults, pageUrl, signIn } from '../data/remote.ts';
-import { formatInstant, formatNs } from '../format.ts';
+import { isRunning } from '../data/source.ts';
+import { formatAge, formatInstant, formatNs } from '../format.ts';
 import { usePages } from '../hooks.ts';
 import { Choice, Notice, Pending, Phase, Search, TopBar } from '../parts.tsx';
 import { useUrlState } from '../url-state.ts';
+import { Progress } from './progress.tsx';
 import { Table } from './table.tsx';
 
-const POLL_MS = 5000;
+const POLL_MS = { running: 1500, idle: 5000 };
+const HOUR_MS = 3_600_000;
+const AGES_MS = new Map([
+  ['in the last hour', HOUR_MS],
+  ['in the last day', 24 * HOUR_MS],
+  ['in the last week', 7 * 24 * HOUR_MS],
+]);
+const FIELDS = [
+  ['namespace', 'Namespace'],
+  ['phase', 'Phase'],
+  ['target', 'Workload'],
+] as const;
 
-function Results({ all, more }: { all: ResultInfo[]; more?: () => void }): VNode {
-  const { search, namespace, phase } = useUrlState();
-  const matches = matcherOf(search) ?? (() => true);
-  const rows = all.filter(
-    (row) =>
-      matches(`${row.name} ${row.target ?? ''}`) &&
-      row.namespace === (namespace ?? row.namespace) &&
-      row.phase === (phase ?? row.phase),
+function Results({ rows }: { rows: ResultInfo[] }): VNode {
+  const name = (row: ResultInfo): VNode => (
+    <>
+      <a href={pageUrl(row)}>{row.name}</a>
+      {row.phase !== 'Succeeded' && (
+        <span class="binary" title={row.message}>
+          {row.message}
+        </span>
+      )}
+    </>
   );
-  const distinct = (key: 'namespace' | 'phase'): string[] => [...new Set(all.map((row) => row[key]))].sort();
+  const phase = (row: ResultInfo): VNode => (
+    <>
+      <Phase phase={row.phase} /> <Progress info={row} />
+    </>
+  );
+  return (
+    <Table
+      rows={rows}
+      firstRows={Infinity}
+      empty="No session matches."
+      columns={[
+        { title: 'Name', isWide: true, cell: name },
+        { title: 'Namespace', isText: true, cell: (row) => row.namespace },
+        { title: 'Workload', isText: true, cell: (row) => row.target ?? '–' },
+        { title: 'Phase', isText: true, cell: phase },
+        { title: 'Nodes', cell: ({ nodes }) => (nodes ? `${nodes.succeeded} of ${nodes.total}` : '–') },
+        { title: 'Duration', cell: ({ durationMs }) => (durationMs ? formatNs(durationMs * 1e6) : '–') },
+        {
+          title: 'Created',
+          cell: ({ createdTime }) => <span title={formatInstant(createdTime)}>{formatAge(createdTime)}</span>,
+        },
+      ]}
+    />
+  );
+}
+
+function Sessions(): VNode {
+  const state = useUrlState();
+  const { namespace, phase, target, created = '', search } = state;
+  const since = useMemo(
+    () => (AGES_MS.has(created) ? new Date(Date.now() - AGES_MS.get(created)!).toISOString() : undefined),
+    [created],
+  );
+  const {
+    value: pages,
+    error,
+    more,
+  } = usePages(
+    (after) => listResults({ namespace, phase, target, since, after }),
+    [namespace, phase, target, since],
+    (pages) => (pages.some(({ results }) => results.some(isRunning)) ? POLL_MS.running : POLL_MS.idle),
+  );
+  const all = pages?.flatMap(({ results }) => results);
+  // A filter narrows what the server sends, but not what can be chosen.
+  const seen = useRef({
+    namespace: new Set<string>(),
+    phase: new Set<string>(),
+    target: new Set<string>(),
+  }).current;
+  for (const row of [state, ...(all ?? [])])
+    for (const [field] of FIELDS) if (row[field]) seen[field].add(row[field]);
+
+  if (error || !all) return <Pending error={error} />;
+  if (all.length === 0 && !(namespace ?? phase ?? target ?? since)) {
+    return (
+      <Notice title="No sessions that you may see">
+        <p>
+          Apply a ProfileSession and it appears here. To see one, you need <code>get</code> on{' '}
+          <code>profilesessions</code> in its namespace.
+        </p>
+        {isSignedIn() && <button onClick={() => signIn('')}>Use another token</button>}
+      </Notice>
+    );
+  }
+  const matches = matcherOf(search) ?? (() => true);
+  const isWanted = (row: ResultInfo): boolean =>
+    matches(`${row.name} ${row.target ?? ''}`) &&
+    FIELDS.every(([field]) => row[field] === (state[field] ?? row[field])) &&
+    (!since || Date.parse(row.createdTime) >= Date.parse(since));
   return (
     <div class="page">
       <section class="card">
         <div class="toolbar">
           <h2>Sessions</h2>
-          <Choice label="Namespace" name="namespace" none="all" options={distinct('namespace')} />
-          <Choice label="Phase" name="phase" none="all" options={distinct('phase')} />
+          {FIELDS.map(([field, label]) => (
+            <Choice key={field} label={label} name={field} none="all" options={[...seen[field]].sort()} />
+          ))}
+          <Choice label="Created" name="created" none="any time" options={[...AGES_MS.keys()]} />
           <Search what="sessions" />
-          {isSignedIn() && <button onClick={() => signIn('')}>Sign out</button>}
         </div>
-        <Table
-          rows={rows}
-          columns={[
-            { title: 'Name', isWide: true, cell: (row) => <a href={pageUrl(row)}>{row.name}</a> },
-            { title: 'Namespace', isText: true, cell: (row) => row.namespace },
-            { title: 'Target', isText: true, cell: (row) => row.target ?? '–' },
-            { title: 'Phase', isText: true, cell: (row) => <Phase phase={row.phase} /> },
-            { title: 'Nodes', cell: ({ nodes }) => (nodes ? `${nodes.succeeded} of ${nodes.total}` : '–') },
-            { title: 'Duration', cell: ({ durationMs }) => (durationMs ? formatNs(durationMs * 1e6) : '–') },
-            { title: 'Created', cell: (row) => formatInstant(row.createdTime) },
-          ]}
-        />
+        <Results rows={all.filter(isWanted)} />
         {more && (
           <button class="more" onClick={more}>
             Show older sessions
@@ -53,23 +127,11 @@ function Results({ all, more }: { all: ResultInfo[]; more?: () => void }): VNode
 }
 
 export function ListPage(): VNode {
-  const { value: pages, error, more } = usePages(listResults, POLL_MS);
-  const all = error ? undefined : pages?.flatMap(({ results }) => results);
   return (
     <>
-      <TopBar />
+      <TopBar>{isSignedIn() && <button onClick={() => signIn('')}>Sign out</button>}</TopBar>
       <main>
-        {!all && <Pending error={error} />}
-        {all?.length === 0 && (
-          <Notice title="No sessions that you may see">
-            <p>
-              Apply a ProfileSession and it appears here. To see one, you need <code>get</code> on{' '}
-              <code>profilesessions</code> in its namespace.
-            </p>
-            {isSignedIn() && <button onClick={() => signIn('')}>Use another token</button>}
-          </Notice>
-        )}
-        {!!all?.length && <Results all={all} more={more} />}
+        <Sessions />
       </main>
     </>
   );

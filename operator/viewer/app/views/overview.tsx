@@ -1,21 +1,26 @@
 import type { VNode } from 'preact';
+import { EXPORTS } from '../../../../contract/exports.ts';
 import * as layout from '../../../../contract/layout.ts';
 import type { NodeSummary, Summary, Warning } from '../../../../contract/summary.ts';
+import { Key, THREAD_PARTS } from '../charts.tsx';
 import type { Source } from '../data/source.ts';
 import { fileName, formatBytes, formatCount, formatInstant, formatNs, formatShare } from '../format.ts';
 import { usePages } from '../hooks.ts';
-import { Figures, Pending, Phase } from '../parts.tsx';
+import { Card, Figures, Pending, Phase } from '../parts.tsx';
+import { ThreadsTable } from '../system/threads.tsx';
 import { linkTo } from '../url-state.ts';
+import { Findings } from './findings.tsx';
 import { CallsTable, HottestTable } from './functions.tsx';
 import { Table } from './table.tsx';
 import type { ViewProps } from './view.ts';
 
-const TOP_ROWS = 8;
+const TOP_ROWS = 6;
 
 const PURPOSES: Record<string, string> = {
   [layout.FLAME_GRAPH]: 'The flame graph as a picture',
   [layout.TIME_CHART]: 'This viewer with its data, offline',
   [layout.FOLDED_STACKS]: 'For speedscope and FlameGraph',
+  [layout.OFF_CPU_STACKS]: 'The same of waits, in microseconds',
   [layout.PPROF]: 'For pprof and Pyroscope',
   [layout.CALL_GRAPH]: 'Who calls whom, for Graphviz',
   [layout.SUMMARY]: 'The figures, for scripts',
@@ -27,16 +32,10 @@ function purposeOf(path: string): string {
   return PURPOSES[path] ?? `${folder === 'raw' ? 'Recorded on' : 'Only'} ${node}`;
 }
 
-export function Messages({
-  kind,
-  messages,
-}: {
-  kind: 'finding' | 'warning';
-  messages: Warning[];
-}): VNode | null {
+export function Warnings({ messages }: { messages: Warning[] }): VNode | null {
   if (messages.length === 0) return null;
   return (
-    <ul class={`messages ${kind}`} aria-label={`${kind}s`}>
+    <ul class="warnings" aria-label="warnings">
       {messages.map(({ code, message, node }, index) => (
         <li key={index}>
           <b>{code}</b> {node && <span class="muted">on {node}: </span>}
@@ -100,6 +99,16 @@ function Downloads({ server }: Required<Pick<Source, 'server'>>): VNode {
     <section class="card">
       <div class="toolbar">
         <h2>Downloads</h2>
+        <span class="muted">
+          Made on request, for{' '}
+          <a href={server.exportUrl('chrome')} title={EXPORTS.chrome} download>
+            Perfetto
+          </a>{' '}
+          or{' '}
+          <a href={server.exportUrl('ctf')} title={EXPORTS.ctf} download>
+            Trace Compass
+          </a>
+        </span>
       </div>
       {pages ? (
         <Table
@@ -136,15 +145,15 @@ function Downloads({ server }: Required<Pick<Source, 'server'>>): VNode {
 }
 
 export function Overview({ source, summary }: ViewProps): VNode {
-  const { findings, warnings, nodes, stacks, functions } = summary;
+  const { findings, warnings, nodes, stacks, functions, threads } = summary;
   const failures = nodes.flatMap(({ name, message }) =>
     message ? [{ code: 'NodeFailed', message, node: name }] : [],
   );
   return (
     <div class="page">
+      <Findings findings={findings} />
       <Figures figures={headline(summary)} />
-      <Messages kind="finding" messages={findings} />
-      <Messages kind="warning" messages={[...failures.slice(0, TOP_ROWS), ...warnings]} />
+      <Warnings messages={[...failures.slice(0, TOP_ROWS), ...warnings]} />
       {!!stacks?.hottest.length && (
         <section class="card">
           <div class="toolbar">
@@ -162,6 +171,19 @@ export function Overview({ source, summary }: ViewProps): VNode {
           </div>
           <CallsTable rows={functions} summary={summary} firstRows={TOP_ROWS} />
         </section>
+      )}
+      {!!threads?.length && (
+        <Card
+          title="Where the threads’ time went"
+          note={
+            <>
+              <Key parts={THREAD_PARTS} />
+              <a href={linkTo({ view: 'system' })}>See why →</a>
+            </>
+          }
+        >
+          <ThreadsTable summary={summary} rows={threads} isBrief />
+        </Card>
       )}
       <div class="columns">
         <Nodes summary={summary} />

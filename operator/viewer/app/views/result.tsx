@@ -6,10 +6,12 @@ import { FlameView } from '../flame/view.tsx';
 import { sentence } from '../format.ts';
 import { useLoaded } from '../hooks.ts';
 import { Notice, Pending, Phase, TopBar } from '../parts.tsx';
+import { SystemView } from '../system/view.tsx';
 import { TimeView } from '../time/view.tsx';
 import { linkTo, useUrlState } from '../url-state.ts';
 import { FunctionsView } from './functions.tsx';
-import { Messages, Overview } from './overview.tsx';
+import { Overview, Warnings } from './overview.tsx';
+import { Progress, stepOf } from './progress.tsx';
 
 const POLL_MS = 1000;
 
@@ -18,25 +20,17 @@ const VIEWS = [
   { id: 'flame', title: 'Flame graph', View: FlameView },
   { id: 'time', title: 'Time chart', View: TimeView },
   { id: 'functions', title: 'Functions', View: FunctionsView },
+  { id: 'system', title: 'System', View: SystemView },
 ];
 
-const STEPS = { Pending: 'Getting the nodes ready', Recording: 'Recording', Converting: 'Making the charts' };
-
-/** Undefined when it cannot be told. */
-function progressOf({ phase, startTime, durationMs, nodes }: ResultInfo): number | undefined {
-  if (phase === 'Recording' && startTime && durationMs)
-    return (Date.now() - Date.parse(startTime)) / durationMs;
-  return phase === 'Converting' && nodes ? (nodes.succeeded + nodes.failed) / (nodes.total + 1) : undefined;
-}
-
 function Unfinished({ info }: { info: ResultInfo }): VNode {
-  const step = STEPS[info.phase as keyof typeof STEPS];
+  const step = stepOf(info);
   return (
     <Notice title={step ? `${step}…` : 'This session failed'}>
-      {step && <progress aria-label={step} value={progressOf(info)} />}
+      <Progress info={info} />
       <p role="status">{sentence(info.message ?? '')}</p>
       {step && <p>The charts open here as soon as they are ready.</p>}
-      <Messages kind="warning" messages={info.nodeErrors ?? []} />
+      <Warnings messages={info.nodeErrors ?? []} />
     </Notice>
   );
 }

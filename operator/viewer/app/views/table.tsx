@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { formatCount } from '../format.ts';
-import { update, useUrlState } from '../url-state.ts';
+import { type UrlState, update, useUrlState } from '../url-state.ts';
 
 export interface Column<Row> {
   title: string;
@@ -15,15 +15,22 @@ export interface Column<Row> {
 
 interface TableProps<Row> {
   rows: Row[];
-  columns: Column<Row>[];
+  columns: Column<NoInfer<Row>>[];
   /** The title of the column to sort by, until the URL's `sort` names another. */
   sortBy?: string;
   firstRows?: number;
+  /** What to say when there are no rows, and no search to blame. */
+  empty?: string;
   attributes?: (row: Row) => Record<string, string | number>;
 }
 
-export function Table<Row>({ rows, columns, sortBy, firstRows = 200, attributes }: TableProps<Row>): VNode {
-  const { sort = sortBy, order } = useUrlState();
+export function Table<Row>(props: TableProps<Row>): VNode {
+  const { rows, columns, sortBy, firstRows = 200, empty = 'None.', attributes } = props;
+  const state = useUrlState();
+  // The tables of a page share the URL's order. One that lacks its column keeps its own.
+  const { sort = sortBy, order } = columns.some(({ title, rank }) => rank && title === state.sort)
+    ? state
+    : ({} as UrlState);
   const [limit, setLimit] = useState(firstRows);
   const rank = columns.find(({ title }) => title === sort)?.rank;
   const sorted = rank ? rows.toSorted((a, b) => (rank(b) - rank(a)) * (order ? -1 : 1)) : rows;
@@ -63,7 +70,7 @@ export function Table<Row>({ rows, columns, sortBy, firstRows = 200, attributes 
           ))}
         </tbody>
       </table>
-      {rows.length === 0 && <p class="more muted">Nothing matches.</p>}
+      {rows.length === 0 && <p class="more muted">{state.search ? 'Nothing matches.' : empty}</p>}
       {rows.length > limit && (
         <button class="more" onClick={() => setLimit(limit * 4)}>
           Show more of {formatCount(rows.length)}

@@ -1,6 +1,5 @@
-import type { CallRef, Summary } from '../../../../contract/summary.ts';
+import type { Summary } from '../../../../contract/summary.ts';
 import type { Source } from '../data/source.ts';
-import { linkTo } from '../url-state.ts';
 
 export interface ViewProps {
   source: Source;
@@ -27,12 +26,4 @@ export function chartNodes({
       offsetNs: Math.round((startEpochMs - earliestMs) * 1e6),
       durationNs,
     }));
-}
-
-/** The time chart, zoomed to one call and with that call chosen. */
-export function linkToCall(summary: Summary, { node, tid, startNs, durationNs }: CallRef): string {
-  const atNs = startNs + (chartNodes(summary).find(({ name }) => name === node)?.offsetNs ?? 0);
-  const marginNs = Math.ceil(durationNs / 4) + 50;
-  const call = [tid, startNs, durationNs].join('_');
-  return linkTo({ view: 'time', from: atNs - marginNs, to: atNs + durationNs + marginNs, node, call });
 }
