@@ -9,6 +9,9 @@ const SAMPLES_PER_PROFILE_CHUNK = 4096;
 /** A profile's nodes are numbered from 1, which is its root. */
 const nodeIdOf = (stack: number): number => stack - NO_STACK + 1;
 
+/** Perfetto refuses a whole file in which a string ends with a backslash, if that is written the short way. */
+const jsonOf = (event: object): string => JSON.stringify(event).replaceAll('\\\\', '\\u005c');
+
 interface NodeView {
   trace: Trace;
   /** A thread that execs or is renamed is one track, under its last name. */
@@ -143,7 +146,7 @@ export async function* chromeTrace(
   let separator = '\n';
   for await (const trace of traces) {
     for (const event of nodeEvents(trace, tracks, zeroEpochMs)) {
-      chunk += separator + JSON.stringify(event);
+      chunk += separator + jsonOf(event);
       separator = ',\n';
       if (chunk.length < CHUNK_CHARACTERS) continue;
       yield chunk;

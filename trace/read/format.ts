@@ -86,6 +86,8 @@ export function textAt(bytes: Buffer, from: number, to: number): string {
 export function trailingBytes(view: DataView, at: number): number {
   const type = view.getUint32(at, true);
   const size = view.getUint16(at + RECORD_SIZE, true);
+  // Older simpleperf counts the tracing data in the size.
+  if (type === RECORD_TRACING_DATA && size > 16) return 0;
   if (type === RECORD_TRACING_DATA && size >= 12) return view.getUint32(at + RECORD_HEADER_BYTES, true);
   if (type === RECORD_AUXTRACE && size >= 16) return u64(view, at + RECORD_HEADER_BYTES);
   return 0;
