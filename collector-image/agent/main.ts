@@ -3,6 +3,7 @@ import { type Service, runService } from '../../contract/service/service.ts';
 import { setting, urlSetting } from '../../contract/service/settings.ts';
 import { trustedNamespaces } from '../../contract/trust.ts';
 import { Agent } from './agent.ts';
+import { reportKernel } from './report.ts';
 
 async function start(service: Service): Promise<void> {
   const node = setting('NODE_NAME');
@@ -18,6 +19,7 @@ async function start(service: Service): Promise<void> {
   const agent = new Agent(surroundings, service.metrics);
   service.onShutdown(() => agent.stop());
   await agent.start();
+  await reportKernel(service);
 }
 
 export const main = (): Promise<void> => runService('collector', start);

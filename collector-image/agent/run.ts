@@ -145,7 +145,7 @@ export class Run {
       );
     }
 
-    checkTrust(spec.target, namespace, trustedNamespaces);
+    checkTrust(spec, namespace, trustedNamespaces);
     this.#reporter.report({ phase: 'Arming' });
     this.#allow(STEP_MINUTES * MINUTE_MS, `the recording had not started after ${STEP_MINUTES} minutes`);
     const pods = await retry(() => podsOnNode(kube, this.#capture), {

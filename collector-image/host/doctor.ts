@@ -1,5 +1,5 @@
 /** What this kernel can record, what blocks the rest, and what would unblock it. */
-import { existsSync, readFileSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readFileSync, readSync } from 'node:fs';
 import { release } from 'node:os';
 import { gunzipSync } from 'node:zlib';
 import { messageOf } from '../../contract/errors.ts';
@@ -137,6 +137,17 @@ function kernelConfig(): string | undefined {
   return readIfThere(`/boot/config-${release()}`) ?? readIfThere(`/proc/1/root/boot/config-${release()}`);
 }
 
+/** Enough to get past the per-CPU symbols, whose addresses are small, without the megabytes that follow. */
+function firstKernelSymbols(): string {
+  if (!existsSync('/proc/kallsyms')) return '';
+  const [fd, bytes] = [openSync('/proc/kallsyms', 'r'), Buffer.alloc(256 << 10)];
+  let length = 0;
+  for (let count = -1; count !== 0; length += count)
+    count = readSync(fd, bytes, length, bytes.length - length, null);
+  closeSync(fd);
+  return bytes.toString('latin1', 0, length);
+}
+
 async function tryPerf(): Promise<string | undefined> {
   if (!findProgram('perf')) return undefined;
   const { code, stderr } = await runProgram('perf', ['stat', '--event', 'cpu-clock:u', '--', 'true'], 30_000);
@@ -162,6 +173,6 @@ export async function inspectMachine(): Promise<Machine> {
     hasProgram: (name) => findProgram(name) !== undefined,
     hasTracefsFile: (path) => existsSync(`${TRACEFS}/${path}`),
     sysctl: (path) => readIfThere(`/proc/sys/${path}`)?.trim(),
-    hasKernelAddresses: /^0*[1-9a-f]\w* [tT] /m.test(readIfThere('/proc/kallsyms') ?? ''),
+    hasKernelAddresses: /^0*[1-9a-f]\w* [tT] /m.test(firstKernelSymbols()),
   };
 }

@@ -38,7 +38,7 @@ export async function createCaptures(
   };
   if (session.spec.stop) return asItStands();
   try {
-    checkTrust(session.spec.target, namespace, context.trustedNamespaces);
+    checkTrust(session.spec, namespace, context.trustedNamespaces);
     const [matches, recording] = await Promise.all([
       findMatches(context.kube, session),
       recordingOf(context.kube, session),

@@ -197,7 +197,10 @@ for (const [part, ownMetric] of [
   ['controller', /^fleetprof_sessions\{phase="Succeeded"\} [1-9]/m],
   ['worker', /^fleetprof_worker_job_duration_seconds_count\{kind="merge",result="ok"\} [1-9]/m],
   ['api', /^fleetprof_\w+_count\{.*\} [1-9]/m],
-  ['collector', /^fleetprof_collector_uploaded_bytes_total [1-9]/m],
+  [
+    'collector',
+    /^fleetprof_collector_uploaded_bytes_total [1-9][^]*^\w+_feature_supported\{feature="probes"\} 1/m,
+  ],
 ]) {
   test(`the ${part} is healthy, counts its work and logs JSON`, async (t) => {
     let metrics = '';

@@ -109,14 +109,20 @@ describe('waiting', needs('root', 'perf', 'gcc', 'strace', 'unshare'), () => {
     ]);
     t.after(() => (neighbour.child.kill(), rmSync(folder, { recursive: true })));
 
-    const command = ['sh', '-c', 'for round in 1 2 3 4; do "$0" direct "$1" 32 4194304; done', waits, ours];
+    const command = [
+      'sh',
+      '-c',
+      'for round in 1 2 3 4 5 6 7 8; do "$0" direct "$1" 32 4194304; done',
+      waits,
+      ours,
+    ];
     const { summary, finding, out } = await startSession(
       { sched: {}, blockIO: {} },
       command,
       IN_PID_NAMESPACE,
     ).result();
     const writes = summary.blockIO.rows.filter(({ kind }) => kind === 'write');
-    assert.equal(sumOf(writes, 'bytes'), 512 << 20);
+    assert.equal(sumOf(writes, 'bytes'), 1 << 30);
     assert.deepEqual([...new Set(writes.map(({ process }) => process))], ['waits']);
     assert.equal(sumOf(summary.blockIO.heatMap.cells, 'requests'), summary.blockIO.requests);
     assert.ok(summary.blockIO.p50Ns > 0 && summary.blockIO.p50Ns <= summary.blockIO.p99Ns);

@@ -1,0 +1,81 @@
+/**
+ * What each recorder costs a workload. Each figure is the median of interleaved runs, as the change in the workload's
+ * own elapsed time against a run without recording. Every recorder but `cpu` runs alone.
+ *
+ *   busy      one thread computes, 20 frames deep
+ *   pingpong  two processes on one CPU pass a byte through pipes: nothing but system calls and context switches
+ *   disk      4 KiB direct reads
+ */
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { compile } from '../support/compile.js';
+import { ROOT, run, scratch } from '../support/run.js';
+import { record } from '../support/session.js';
+
+const program = await compile('timed.c');
+const disk = join(ROOT, 'out/bench-disk');
+mkdirSync(join(ROOT, 'out'), { recursive: true });
+writeFileSync(disk, Buffer.alloc(16 << 20, 1), { flush: true });
+
+const alone = (spec) => ({ cpu: { enabled: false }, limits: { maxBytesPerNode: '2Gi' }, ...spec });
+const ours = (spec) => async (command) => (await record(spec, command)).stdout;
+// What `perf sched record` runs, less its -a: that would record every process of this machine, at no lower cost.
+const perfSched = (command) => {
+  const events = [
+    'sched_switch',
+    'sched_stat_runtime',
+    'sched_process_fork',
+    'sched_wakeup_new',
+    'sched_migrate_task',
+    'sched_waking',
+  ];
+  const args = ['-q', '-B', '-N', '-R', '-m', '1024', '-c', '1', '-o', join(scratch(), 'perf.data')];
+  return run('perf', [
+    'record',
+    ...args,
+    ...events.flatMap((event) => ['-e', `sched:${event}`]),
+    '--',
+    ...command,
+  ]);
+};
+
+const CASES = {
+  busy: { rounds: 9, ways: { 'cpu (target: under 1%)': ours({}), sched: ours(alone({ sched: {} })) } },
+  pingpong: {
+    rounds: 5,
+    ways: {
+      cpu: ours({}),
+      'sched (target: no more than the next)': ours(alone({ sched: {} })),
+      "perf sched record's events": perfSched,
+      syscalls: ours(alone({ syscalls: {} })),
+      exec: ours(alone({ exec: {} })),
+      counters: ours(alone({ counters: {} })),
+      'tracepoints (sched_switch)': ours(alone({ tracepoints: [{ event: 'sched:sched_switch' }] })),
+    },
+  },
+  disk: { rounds: 5, ways: { blockIO: ours(alone({ blockIO: {} })) } },
+};
+
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+for (const [name, { rounds, ways }] of Object.entries(CASES)) {
+  const command = [program, name, disk];
+  const all = { none: ([first, ...rest]) => run(first, rest), ...ways };
+  const times = Object.fromEntries(Object.keys(all).map((way) => [way, []]));
+  let operations;
+  for (let round = 0; round < rounds; round++) {
+    for (const [way, measure] of Object.entries(all)) {
+      const [elapsedNs, count] = (await measure(command)).split(/\s/).map(Number);
+      times[way].push(elapsedNs);
+      operations = count;
+    }
+  }
+  const baselineNs = median(times.none);
+  console.log(`${name}: ${(baselineNs / 1e6).toFixed(0)} ms for ${operations} operations without recording`);
+  for (const way of Object.keys(ways)) {
+    const extraNs = median(times[way]) - baselineNs;
+    const each = name === 'busy' ? '' : `, ${(extraNs / operations / 1000).toFixed(2)} µs an operation`;
+    console.log(`  ${way}: ${((100 * extraNs) / baselineNs).toFixed(1)}%${each}`);
+  }
+}
+rmSync(disk);

@@ -1,0 +1,56 @@
+/* timed busy|pingpong|disk FILE: does a fixed amount of work, and prints the nanoseconds and the operations it took. */
+#define _GNU_SOURCE
+#include <fcntl.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+static long now_ns(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+__attribute__((noipa)) static unsigned long compute(int depth, long turns) {
+  unsigned long state = depth > 0 ? compute(depth - 1, turns) : 1;
+  if (depth == 0)
+    while (turns-- > 0) state = state * 6364136223846793005 + 1;
+  __asm__ volatile("" : "+r"(state));
+  return state;
+}
+
+/* An operation is one pass of the byte: a write, a context switch and a read. */
+static void pingpong(long passes) {
+  int there[2], back[2];
+  char byte = 0;
+  cpu_set_t one;
+  CPU_ZERO(&one);
+  CPU_SET(0, &one);
+  if (sched_setaffinity(0, sizeof one, &one) || pipe(there) || pipe(back)) exit(1);
+  int is_child = fork() == 0;
+  for (; passes > 0; passes -= 2) {
+    long moved = is_child ? read(there[0], &byte, 1) : write(there[1], &byte, 1);
+    moved += is_child ? write(back[1], &byte, 1) : read(back[0], &byte, 1);
+    if (moved != 2) exit(1);
+  }
+  if (is_child) exit(0);
+}
+
+static void read_disk(const char *path, long reads) {
+  int fd = open(path, O_RDONLY | O_DIRECT);
+  char *page = aligned_alloc(4096, 4096);
+  while (reads-- > 0)
+    if (pread(fd, page, 4096, reads % 4096 * 4096) != 4096) exit(1);
+}
+
+int main(int argc, char **argv) {
+  long operations, start = now_ns();
+  if (strcmp(argv[1], "busy") == 0) compute(20, operations = 1000000000);
+  else if (strcmp(argv[1], "pingpong") == 0) pingpong(operations = 200000);
+  else read_disk(argv[argc - 1], operations = 10000);
+  printf("%ld %ld\n", now_ns() - start, operations);
+  return 0;
+}
