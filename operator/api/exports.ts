@@ -17,8 +17,8 @@ import type { OpenResult } from './catalogue.ts';
 import { exportedNodes } from './exported-nodes.ts';
 
 const MOST_AT_ONCE = 2;
-/** A node's trace is held whole, in several times the room of its file. */
-const MOST_COLUMN_BYTES = 48 * 2 ** 20;
+/** A node's trace is held whole, in some 25 times the room of its file, and the pod has 1 GiB. */
+const MOST_COLUMN_BYTES = 12 * 2 ** 20;
 const MOST_INPUT_BYTES = 2 ** 30;
 const MOST_MS = 10 * 60_000;
 const REFUSAL = /^fleetprof: (.*)\n$/;

@@ -9,6 +9,13 @@ enum { INPUTS = 3, COUNTERS = 4 };
 
 __attribute__((used, section("__libfuzzer_extra_counters"))) static uint8_t counters[1 << 14];
 
+// Waits until the other side is ready, so that its start does not count as a hang.
+int LLVMFuzzerInitialize(int *argc, char ***argv) {
+  char ready;
+  if (read(COUNTERS, &ready, 1) != 1) exit(1);
+  return 0;
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   uint32_t length = size;
   if (TEMP_FAILURE_RETRY(write(INPUTS, &length, sizeof length)) != sizeof length) abort();

@@ -53,6 +53,7 @@ function drain(visit) {
   }
 }
 
+writeSync(STDOUT, '.');
 for (let length; (length = readExactly(4));) {
   await target(readExactly(length.readUInt32LE()));
   if (process.memoryUsage.rss() > MAX_RESIDENT_BYTES) throw new Error('the reader took too much memory');

@@ -2,6 +2,7 @@
 import { closeSync, openSync, readSync, statSync } from 'node:fs';
 import { machine } from 'node:os';
 import type { Trace } from '../model.ts';
+import { FEATURE_FOLDER } from '../read/format.ts';
 import { PerfFile } from '../read/perf-file.ts';
 import { localSymbols } from '../symbols/local-source.ts';
 import { TraceBuilder } from './builder.ts';
@@ -84,7 +85,9 @@ export async function analyseFile(path: string, { sums = false } = {}): Promise<
     if (builder.samples.length === 0) {
       builder.warn({
         code: 'NoSamples',
-        message: 'The recording has no samples. Record for longer, or while the program is busy.',
+        message: file.header.features.has(FEATURE_FOLDER)
+          ? 'This file is one part of a recording made with --threads: convert its folder.'
+          : 'The recording has no samples. Record for longer, or while the program is busy.',
       });
     }
     return builder.finish();

@@ -34,6 +34,9 @@ export const LAST_PLAUSIBLE_RECORD = 255;
 /** Android's simpleperf numbers its own records from 0x8000. */
 const isSimpleperfRecord = (type: number): boolean => type >>> 5 === 0x8000 >>> 5;
 
+/** The header's feature bit for a recording made with --threads. */
+export const FEATURE_FOLDER = 24;
+
 export const MISC_MODE_MASK = 7;
 export const MODE_KERNEL = 1;
 export const MODE_USER = 2;

@@ -11,7 +11,6 @@ import * as format from './format.ts';
 import { PerfFile } from './perf-file.ts';
 import { Rewriter } from './rewrite.ts';
 
-const FEATURE_FOLDER = 24;
 const FEATURE_COMPRESSED = 27;
 const BUFFER_BYTES = 4 * format.MAX_RECORD_BYTES;
 
@@ -84,7 +83,8 @@ export function joinThreadFiles(folder: string, path: string): Warning[] {
     throw refusal('it is a folder, and not one from perf record --threads');
   const file = new PerfFile(join(folder, 'data'));
   const { data, features } = file.header;
-  if (!features.delete(FEATURE_FOLDER)) throw refusal('perf record --threads did not finish writing it');
+  if (!features.delete(format.FEATURE_FOLDER))
+    throw refusal('perf record --threads did not finish writing it');
   if (features.has(FEATURE_COMPRESSED))
     throw refusal('--threads with -z is not supported. Record without one of them');
 
