@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { Failure } from '../../contract/errors.ts';
 import type { BinaryInfo, CaptureManifest, Digest } from '../../contract/manifest.ts';
 import type { Warning } from '../../contract/summary.ts';
+import { derivedFrames } from '../../trace/symbols/derived/frames.ts';
 import { extractSymbolFile } from '../../trace/symbols/elf/extract.ts';
 import { ElfFile } from '../../trace/symbols/elf/file.ts';
 import { buildIdOf, hasFullSymbols } from '../../trace/symbols/elf/identity.ts';
@@ -98,7 +99,7 @@ export class SymbolSaver implements Disposable {
         .values()
         .map((view) => openDebugFile(elf, view, resources))
         .find(Boolean);
-      const symbols = this.store(extractSymbolFile(elf));
+      const symbols = this.store(extractSymbolFile(elf, derivedFrames({ elf, debugFile })));
       const debugSymbols = debugFile && this.store(extractSymbolFile(debugFile));
       const buildId = buildIdOf(elf);
       return [

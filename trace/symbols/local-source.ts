@@ -7,6 +7,8 @@ import type { Warning } from '../../contract/summary.ts';
 import { attempt } from './attempt.ts';
 import { VDSO } from './binary.ts';
 import { Debuginfod } from './debuginfod.ts';
+import { derivedFrames } from './derived/frames.ts';
+import { extractSymbolFile } from './elf/extract.ts';
 import { ElfFile } from './elf/file.ts';
 import {
   buildIdInNotes,
@@ -60,6 +62,13 @@ function openFirst(paths: string[], accept: (elf: ElfFile) => boolean): ElfFile 
   return undefined;
 }
 
+function withDerivedFrames(pair: ElfPair): ElfPair {
+  const frames = derivedFrames(pair);
+  if (!frames) return pair;
+  using original = pair.elf;
+  return { ...pair, elf: new ElfFile(extractSymbolFile(original, frames), original.name) };
+}
+
 class LocalFiles implements SymbolProvider {
   readonly #recording: RecordedKernel;
   readonly #cacheFolder: string;
@@ -84,7 +93,9 @@ class LocalFiles implements SymbolProvider {
         [...debugFileCandidates(elf, file.path), ...cached],
         (candidate) => hasFullSymbols(candidate) && isDebugFileOf(elf, candidate),
       );
-      return file.path === VDSO ? { elf, debugFile } : this.#debuginfod.complete({ elf, debugFile });
+      return file.path === VDSO
+        ? { elf, debugFile }
+        : withDerivedFrames(this.#debuginfod.complete({ elf, debugFile }));
     } catch (error) {
       elf.close();
       throw error;

@@ -1,5 +1,6 @@
 /** What a file's unwind tables say about a virtual address. */
 import type { ElfFile } from '../symbols/elf/file.ts';
+import { DERIVED_FRAMES_SECTION } from '../symbols/elf/format.ts';
 import { ruleFromProgram } from './frame-program.ts';
 import { FrameSection } from './frame-section.ts';
 import { MACHINES, type Machine } from './machines.ts';
@@ -24,12 +25,13 @@ export class CallFrames {
     const read = (file: ElfFile | undefined, name: string): FrameSection[] => {
       const section = machine && file?.section(name);
       if (!file || !section) return [];
-      return [new FrameSection(file.contentOf(section), section.address, name === '.debug_frame')];
+      return [new FrameSection(file.contentOf(section), section.address, name !== '.eh_frame')];
     };
     return new CallFrames(machine, [
       ...read(elf, '.eh_frame'),
       ...read(elf, '.debug_frame'),
       ...read(debugFile, '.debug_frame'),
+      ...read(elf, DERIVED_FRAMES_SECTION),
     ]);
   }
 

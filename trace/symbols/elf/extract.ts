@@ -22,7 +22,7 @@ interface Part {
 }
 
 /** The same file always gives the same bytes. `new ElfFile(bytes, name)` opens them. */
-export function extractSymbolFile(elf: ElfFile): Uint8Array {
+export function extractSymbolFile(elf: ElfFile, derivedFrames?: Buffer): Uint8Array {
   const goTable = goTableBytes(elf);
   const kept = keptSections(elf, goTable !== undefined);
   const keptBytes = [...kept].reduce((sum, { size }) => sum + size, goTable?.length ?? 0);
@@ -44,6 +44,11 @@ export function extractSymbolFile(elf: ElfFile): Uint8Array {
     parts.push({
       section: { ...EMPTY_SECTION, name: GO_TABLE_SECTION, type: format.SHT_PROGBITS },
       content: goTable,
+    });
+  if (derivedFrames)
+    parts.push({
+      section: { ...EMPTY_SECTION, name: format.DERIVED_FRAMES_SECTION, type: format.SHT_PROGBITS },
+      content: derivedFrames,
     });
   return assemble(elf, parts);
 }

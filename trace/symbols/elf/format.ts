@@ -87,3 +87,6 @@ export function parsing<Result>(fileName: string, table: string, parse: () => Re
     throw error instanceof RangeError ? badElf(fileName, `its ${table} is damaged`) : error;
   }
 }
+
+/** Of a symbol file: unwind tables derived from the code, in the form of .debug_frame. */
+export const DERIVED_FRAMES_SECTION = '.fleetprof_frame';
