@@ -68,7 +68,7 @@ async function stopAll(
 }
 
 export async function capture(request: CaptureRequest, control: CaptureControl): Promise<CaptureManifest> {
-  const { node, spec, trusted, owner } = request;
+  const { node, spec, trusted, maxFunctions, owner } = request;
   requireRoot();
   requireProgram('perf');
   if (request.target.kind === 'node' && !trusted) {
@@ -81,7 +81,17 @@ export async function capture(request: CaptureRequest, control: CaptureControl):
   const warnings = new WarningList(target.warnings);
   using symbols = new SymbolSaver(target, join(request.folder, SYMBOLS), warnings.add);
   using resources = new DisposableStack();
-  const context = { spec, target, trusted, owner, rawFolder: raw, symbols, resources, warn: warnings.add };
+  const context = {
+    spec,
+    target,
+    trusted,
+    maxFunctions,
+    owner,
+    rawFolder: raw,
+    symbols,
+    resources,
+    warn: warnings.add,
+  };
 
   const armed = new Map<string, Armed>();
   let span: Span;

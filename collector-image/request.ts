@@ -23,6 +23,8 @@ export interface CaptureRequest {
   spec: RecordingSpec;
   /** Whether the whole node and the kernel may be probed. */
   trusted: boolean;
+  /** The cluster's ceiling on probed functions. */
+  maxFunctions?: number;
   /** Receives raw/NODE/ and symbols/. */
   folder: string;
   /** Names who owns the probes, the same after a restart: the node's name, or `run`. */

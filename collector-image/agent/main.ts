@@ -1,7 +1,9 @@
+import { ceilingsFromSettings } from '../../contract/ceilings.ts';
 import { connectInCluster } from '../../contract/kube/client.ts';
 import { type Service, runService } from '../../contract/service/service.ts';
 import { setting, urlSetting } from '../../contract/service/settings.ts';
 import { trustedNamespaces } from '../../contract/trust.ts';
+import { Admission } from './admission.ts';
 import { Agent } from './agent.ts';
 import { reportKernel } from './report.ts';
 
@@ -12,6 +14,7 @@ async function start(service: Service): Promise<void> {
     log: service.log.child({ node }),
     scratch: setting('SCRATCH', '/scratch'),
     trustedNamespaces: trustedNamespaces(),
+    admission: new Admission(trustedNamespaces(), ceilingsFromSettings()),
     controllerUrl: urlSetting('CONTROLLER_URL').href,
     tokenFile: setting('TOKEN_FILE', '/var/run/secrets/fleetprof/token'),
     kube: await connectInCluster(),

@@ -7,16 +7,19 @@ import { someOf } from '../../contract/problems.ts';
 import type { Problem } from '../../contract/spec/status.ts';
 import type { CaptureTarget, ContainerRef } from '../request.ts';
 
-/** A static pod's cgroup bears the uid that the kubelet gave it. The container's id must match as well. */
+/**
+ * A static pod's cgroup bears the uid that the kubelet gave it. Anybody can write this annotation, and with a forged
+ * pod status it would name any container of the node, so it counts only for a trusted capture.
+ */
 const MIRROR_OF = 'kubernetes.io/config.mirror';
 
-function runningContainers({ metadata, status }: V1Pod): ContainerRef[] {
+function runningContainers({ metadata, status }: V1Pod, trusted: boolean): ContainerRef[] {
   return [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])]
     .filter(({ state, containerID }) => state?.running && containerID)
     .map(({ name, containerID }) => ({
       namespace: metadata!.namespace!,
       pod: metadata!.name!,
-      podUid: metadata!.annotations?.[MIRROR_OF] ?? metadata!.uid!,
+      podUid: (trusted && metadata!.annotations?.[MIRROR_OF]) || metadata!.uid!,
       container: name,
       id: containerID!.replace(/^.*:\/\//, ''),
     }));
@@ -33,10 +36,12 @@ export async function podsOnNode(kube: Kube, { metadata, spec }: NodeCapture): P
 export function targetOf(
   { metadata, spec }: NodeCapture,
   onNode: V1Pod[],
+  trusted: boolean,
 ): { target: CaptureTarget; warnings: Problem[] } {
   const { pods = [], container, process, wholeNode } = spec.target;
+  const containersOf = (pod: V1Pod): ContainerRef[] => runningContainers(pod, trusted);
   if (wholeNode) {
-    return { target: { kind: 'node', containers: onNode.flatMap(runningContainers), process }, warnings: [] };
+    return { target: { kind: 'node', containers: onNode.flatMap(containersOf), process }, warnings: [] };
   }
 
   const containers = onNode
@@ -44,7 +49,7 @@ export function targetOf(
       (pod) =>
         pod.metadata?.namespace === metadata.namespace && pods.some(({ uid }) => uid === pod.metadata?.uid),
     )
-    .flatMap(runningContainers)
+    .flatMap(containersOf)
     .filter((found) => container === undefined || container === found.container);
   const gone = pods.map(({ name }) => name).filter((name) => !containers.some(({ pod }) => pod === name));
   const message = `no longer running in namespace ${metadata.namespace} on this node: ${someOf(gone)}`;

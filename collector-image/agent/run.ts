@@ -12,8 +12,8 @@ import type { Logger } from '../../contract/service/service.ts';
 import type { CaptureStatus } from '../../contract/spec/capture.ts';
 import type { Problem } from '../../contract/spec/status.ts';
 import { durationMs } from '../../contract/spec/units.ts';
-import { checkTrust } from '../../contract/trust.ts';
 import { sweep } from '../probes/sweep.ts';
+import type { Admission } from './admission.ts';
 import { CaptureProcess } from './capture-process.ts';
 import type { Assignment, Ending, Order, Report } from './messages.ts';
 import { podsOnNode, targetOf } from './pods.ts';
@@ -32,6 +32,7 @@ export interface Surroundings {
   node: string;
   scratch: string;
   trustedNamespaces: string[];
+  admission: Admission;
   controllerUrl: string;
   tokenFile: string;
 }
@@ -93,6 +94,7 @@ export class Run {
       error: problemOf(error, 'CaptureFailed'),
     }));
     clearTimeout(this.#deadline);
+    this.#around.admission.release(this.#capture);
     const status: CaptureStatus =
       ending.type === 'uploaded'
         ? { phase: 'Uploaded', uploadedBytes: ending.bytes }
@@ -128,7 +130,7 @@ export class Run {
   }
 
   async #assignment(): Promise<Assignment> {
-    const { kube, node, trustedNamespaces, controllerUrl, tokenFile } = this.#around;
+    const { kube, node, trustedNamespaces, admission, controllerUrl, tokenFile } = this.#around;
     const { metadata, spec, status } = this.#capture;
     const { namespace, name, uid } = metadata;
     const folder = this.#folder;
@@ -145,19 +147,20 @@ export class Run {
       );
     }
 
-    checkTrust(spec, namespace, trustedNamespaces);
     this.#reporter.report({ phase: 'Arming' });
+    await admission.admit(this.#capture);
     this.#allow(STEP_MINUTES * MINUTE_MS, `the recording had not started after ${STEP_MINUTES} minutes`);
     const pods = await retry(() => podsOnNode(kube, this.#capture), {
       until: AbortSignal.timeout(MINUTE_MS),
     });
-    const { target, warnings } = targetOf(this.#capture, pods);
-    await mkdir(folder, { recursive: true });
     const trusted = trustedNamespaces.includes(namespace);
+    const { target, warnings } = targetOf(this.#capture, pods, trusted);
+    await mkdir(folder, { recursive: true });
+    const maxFunctions = admission.ceilings.probes;
     return {
       ...common,
       warnings,
-      request: { node, target, spec: spec.recording, trusted, folder, owner: node },
+      request: { node, target, spec: spec.recording, trusted, maxFunctions, folder, owner: node },
     };
   }
 

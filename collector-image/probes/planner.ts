@@ -43,13 +43,15 @@ async function choose(rows: Row[], context: RecorderContext): Promise<Chosen[]> 
     return `${binaryIds.get(binary)} ${match.function.address}`;
   };
 
+  const most = Math.min(MAX_FUNCTIONS, context.maxFunctions ?? Infinity);
+  const source = most < MAX_FUNCTIONS ? " (the chart's ceilings.probes)" : '';
   const chosen = new Map<string, Chosen>();
   for (const row of rows) {
     try {
       const functions = Map.groupBy(await matcher.match(row), identityOf);
       const fresh = [...functions.keys()].filter((identity) => !chosen.has(identity)).length;
-      if (chosen.size + fresh > MAX_FUNCTIONS) {
-        const message = `it matches ${functions.size} functions, and a session probes at most ${MAX_FUNCTIONS}: narrow the pattern`;
+      if (chosen.size + fresh > most) {
+        const message = `it matches ${functions.size} functions, and a session probes at most ${most}${source}: narrow the pattern`;
         throw new Failure('TooManyProbes', message);
       }
       const isOnlyMatch = new Set([...functions.values()].map(([first]) => first.function.name)).size === 1;

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { PACKAGE_ROOT } from '../../contract/package-root.ts';
 import type { ProbeSpec } from '../../contract/spec/probes.ts';
 import type { Warning } from '../../contract/summary.ts';
+import { isKernelBinary } from '../../contract/trust.ts';
 import { type ProbeRow, parseProbes } from './csv.ts';
 
 const SETS = join(PACKAGE_ROOT, 'probes');
@@ -13,8 +14,7 @@ export interface Row extends Omit<ProbeRow, 'line'> {
   where: string;
 }
 
-export const isKernelRow = ({ binary }: Pick<Row, 'binary'>): boolean =>
-  /^vmlinux$|\.ko(\.\w+)?$/.test(binary);
+export const isKernelRow = ({ binary }: Pick<Row, 'binary'>): boolean => isKernelBinary(binary);
 
 export const probeSets = (): string[] =>
   readdirSync(SETS)

@@ -8,6 +8,7 @@ export interface RecorderContext {
   spec: RecordingSpec;
   target: Target;
   trusted: boolean;
+  maxFunctions?: number;
   owner: string;
   /** Where recordings go. Everything in it counts towards `limits.maxBytesPerNode`. */
   rawFolder: string;

@@ -5,6 +5,7 @@ import type { Store } from '../../contract/store/store.ts';
 import type { Dispatcher } from '../queue/dispatcher.ts';
 import type { Cache } from './cache.ts';
 import type { ControllerMetrics } from './metrics.ts';
+import type { Places } from './places.ts';
 
 export const WRITES_AT_ONCE = 16;
 
@@ -17,5 +18,6 @@ export interface Context {
   log: Logger;
   metrics: ControllerMetrics;
   trustedNamespaces: string[];
+  places: Places;
   urlOf(session: ProfileSession): string;
 }

@@ -1,3 +1,4 @@
+import { NODE_BUSY, checkCeilings } from '../../contract/ceilings.ts';
 import { Failure, UsageError, messageOf } from '../../contract/errors.ts';
 import { hasStatus, ignoring } from '../../contract/kube/client.ts';
 import { type NodeCapture, type ProfileSession, capturePath } from '../../contract/kube/objects.ts';
@@ -8,8 +9,9 @@ import { API_VERSION } from '../../contract/spec/version.ts';
 import { checkTrust } from '../../contract/trust.ts';
 import { type Context, WRITES_AT_ONCE } from './context.ts';
 import { NO_TARGET, captureName, place } from './placement.ts';
+import { PLACE_WAIT_MS } from './places.ts';
 import type { Observed } from './plan.ts';
-import { NO_PROBE_FILE, findMatches, recordingOf } from './resolve.ts';
+import { NO_PROBE_FILE, findMatches, recordingOf, withProbeFiles } from './resolve.ts';
 
 async function create({ kube, cache }: Context, session: ProfileSession, spec: CaptureSpec): Promise<void> {
   const { namespace, name: owner, uid } = session.metadata;
@@ -38,13 +40,20 @@ export async function createCaptures(
   };
   if (session.spec.stop) return asItStands();
   try {
-    checkTrust(session.spec, namespace, context.trustedNamespaces);
+    const { kube, cache, places, trustedNamespaces } = context;
+    const asked = recordingOf(session, places.ceilings);
+    checkTrust({ target: session.spec.target, recording: asked }, namespace, trustedNamespaces);
+    checkCeilings(asked, places.ceilings);
     const [matches, recording] = await Promise.all([
-      findMatches(context.kube, session),
-      recordingOf(context.kube, session),
+      findMatches(kube, session),
+      withProbeFiles(kube, namespace, asked),
     ]);
     const { targets, warnings } = place(session, matches);
     const missing = [...targets].filter(([node]) => !existing.has(node));
+    // A session that has some of its captures has had its turn.
+    const needed = existing.size > 0 ? [] : [...targets.keys()];
+    using claimed = new DisposableStack();
+    claimed.use(places.claim(session, needed, cache.captures.values()));
     await eachLimited(missing, WRITES_AT_ONCE, ([node, target]) =>
       create(context, session, { node, session: name, sessionUid: uid, target, recording, stop: false }),
     );
@@ -52,7 +61,8 @@ export async function createCaptures(
   } catch (thrown) {
     const error = hasStatus(thrown, 413, 422) ? new UsageError(messageOf(thrown)) : thrown;
     if (!(error instanceof Failure)) throw error;
-    const mayPass = error.code === NO_TARGET || error.code === NO_PROBE_FILE;
-    return asItStands() ?? { error: problemOf(error, error.code), mayPass };
+    const mayPass = [NO_TARGET, NO_PROBE_FILE, NODE_BUSY].includes(error.code);
+    const waitMs = error.code === NODE_BUSY ? PLACE_WAIT_MS : undefined;
+    return asItStands() ?? { error: problemOf(error, error.code), mayPass, waitMs };
   }
 }

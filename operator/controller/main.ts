@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { ceilingsFromSettings } from '../../contract/ceilings.ts';
 import { problemOf } from '../../contract/problems.ts';
 import { retry } from '../../contract/service/retry.ts';
 import { type Service, runService } from '../../contract/service/service.ts';
@@ -14,6 +15,7 @@ import type { Context } from './context.ts';
 import { Election } from './election.ts';
 import { grantServer } from './grants.ts';
 import { type LeaderView, controllerMetrics } from './metrics.ts';
+import { Places } from './places.ts';
 import { reconcile } from './reconcile.ts';
 import { WorkQueue } from './work-queue.ts';
 
@@ -22,6 +24,7 @@ async function start(service: Service): Promise<void> {
   const namespace = setting('NAMESPACE');
   const publicUrl = urlSetting('PUBLIC_URL').href;
   const secret = linkSecret();
+  const places = new Places(ceilingsFromSettings());
   const kube = connect();
   const store = storeFromSettings();
   const warn = (what: string) => (error: unknown) => log.warn({ error: problemOf(error, '').message }, what);
@@ -47,6 +50,7 @@ async function start(service: Service): Promise<void> {
       log,
       metrics,
       trustedNamespaces: trustedNamespaces(),
+      places,
       urlOf: ({ metadata }) => resultUrl(publicUrl, secret, metadata),
     };
     term = { queue, view: { sessions: () => cache.sessions.values(), queueDepth: () => jobs.depth() } };

@@ -36,7 +36,7 @@ export interface Observed {
   quietMs: (capture: NodeCapture) => number;
   url: string;
   /** Until the status counts nodes: how the attempt to create the captures went. */
-  placement?: { nodes: number; warnings: Problem[] } | { error: Problem; mayPass: boolean };
+  placement?: { nodes: number; warnings: Problem[] } | { error: Problem; mayPass: boolean; waitMs?: number };
   merged?: Outcome;
 }
 
@@ -64,7 +64,8 @@ function unplaced({ session, placement }: Observed, nowMs: number): Step {
   if (!placement || !('error' in placement)) {
     return { phase: 'Failed', why: { code: 'Stopped', message: 'stopped before the recording began' } };
   }
-  const waits = placement.mayPass && nowMs - Date.parse(session.metadata.creationTimestamp) < TARGET_WAIT_MS;
+  const ageMs = nowMs - Date.parse(session.metadata.creationTimestamp);
+  const waits = placement.mayPass && ageMs < (placement.waitMs ?? TARGET_WAIT_MS);
   return waits
     ? { phase: 'Pending', why: placement.error, againMs: POLL_MS }
     : { phase: 'Failed', why: placement.error };

@@ -1,5 +1,6 @@
 /** Reads what a session refers to. Pods are listed when asked for, not cached: a cluster has many, and sessions are few. */
 import type { V1ConfigMap, V1Node, V1Pod } from '@kubernetes/client-node';
+import type { Ceilings } from '../../contract/ceilings.ts';
 import { Failure, UsageError, messageOf } from '../../contract/errors.ts';
 import { type Kube, hasStatus } from '../../contract/kube/client.ts';
 import { type ProfileSession, resourcePath } from '../../contract/kube/objects.ts';
@@ -8,6 +9,7 @@ import { MAX_CSV_BYTES } from '../../contract/spec/limits.ts';
 import type { ProbeSpec } from '../../contract/spec/probes.ts';
 import { type RecordingSpec, recordingShape } from '../../contract/spec/session.ts';
 import type { LabelSelector, Target } from '../../contract/spec/target.ts';
+import { sizeBytes } from '../../contract/spec/units.ts';
 import { decodeText } from '../../contract/text.ts';
 import { type Candidate, type Matches, NO_TARGET } from './placement.ts';
 import { selectorText } from './selector.ts';
@@ -97,16 +99,35 @@ async function inlined(kube: Kube, namespace: string, probe: ProbeSpec): Promise
   throw new Failure(NO_PROBE_FILE, `ConfigMap "${name}" has no key "${key}"; it has ${keys}`);
 }
 
-/** The recorders' settings, complete in themselves: a collector reads no ConfigMap. */
-export async function recordingOf(kube: Kube, { metadata, spec }: ProfileSession): Promise<RecordingSpec> {
+/** The recorders' settings. A limit that stands at its default sinks to a lower ceiling, since nobody asked for it. */
+export function recordingOf({ spec }: ProfileSession, ceilings: Ceilings): RecordingSpec {
   const recording = Object.fromEntries(
     Object.entries(spec).filter(([key]) => Object.hasOwn(recordingShape, key)),
   ) as RecordingSpec;
-  if (!spec.probes) return recording;
+  const usual = recordingShape.limits.parse({});
+  const limits = { ...spec.limits };
+  const { bytesPerNode = usual.maxBytesPerNode, overheadPercent = Infinity } = ceilings;
+  if (
+    limits.maxBytesPerNode === usual.maxBytesPerNode &&
+    sizeBytes(bytesPerNode) < sizeBytes(usual.maxBytesPerNode)
+  )
+    limits.maxBytesPerNode = bytesPerNode;
+  if (limits.maxOverheadPercent === usual.maxOverheadPercent)
+    limits.maxOverheadPercent = Math.min(usual.maxOverheadPercent, overheadPercent);
+  return { ...recording, limits };
+}
+
+/** Makes the settings complete in themselves: a collector reads no ConfigMap. */
+export async function withProbeFiles(
+  kube: Kube,
+  namespace: string,
+  recording: RecordingSpec,
+): Promise<RecordingSpec> {
+  if (!recording.probes) return recording;
   const probes = [];
   let csvBytes = 0;
-  for (const probe of spec.probes) {
-    probes.push(await inlined(kube, metadata.namespace, probe));
+  for (const probe of recording.probes) {
+    probes.push(await inlined(kube, namespace, probe));
     csvBytes += Buffer.byteLength(probes.at(-1)?.csv ?? '');
     if (csvBytes > MAX_CSV_BYTES) {
       throw new UsageError(`the probe files come to more than ${MAX_CSV_BYTES} bytes: split the session`);
