@@ -13,7 +13,7 @@ import { resultUrl } from '../../operator/link.ts';
 import { loadViewer } from '../../operator/viewer/bundle.ts';
 import { UNFINISHED } from '../../trace/model.ts';
 import { writeResult } from '../../trace/result/write.ts';
-import { launchBrowser, openPage, sliceCounts } from '../support/browser.js';
+import { launchBrowser, openPage, sliceCounts, stateOf } from '../support/browser.js';
 import { needs } from '../support/needs.js';
 import { fakeKube, listen, serverTrace, sessionObject, writeFleet } from '../support/results.js';
 import { scratch, until } from '../support/run.js';
@@ -43,7 +43,6 @@ const untilCalls = (page, node, calls) =>
     ),
   );
 
-const stateOf = (page) => Object.fromEntries(new URLSearchParams(new URL(page.url()).hash.slice(1)));
 const diskUrl = (folder, view) => `${pathToFileURL(join(folder, 'trace.html'))}#view=${view}`;
 
 describe('a fleet', needs('chromium'), () => {
@@ -57,7 +56,7 @@ describe('a fleet', needs('chromium'), () => {
     [browser, viewer, cluster] = await Promise.all([
       launchBrowser(),
       loadViewer(),
-      fakeKube(sessions, { shopper: 'shop' }),
+      fakeKube(sessions, { shopper: 'shop', admin: '*' }),
     ]);
     const failed = [{ node: 'c', message: 'no collector runs there' }];
     await writeFleet(join(root, sessionPrefix('shop', 'uid-cart')), traces(), viewer, { failed });
@@ -109,6 +108,47 @@ describe('a fleet', needs('chromium'), () => {
     assert.equal(await page.getByText('ledger').count(), 0);
     await page.getByRole('link', { name: 'cart' }).click();
     await page.getByText('Hottest functions').waitFor();
+  });
+
+  test('the list filters by namespace, phase, workload and time, and follows a running session', async (t) => {
+    const [fresh, old] = ['fresh', 'old'].map((name) =>
+      sessionObject('bank', name, { phase: 'Recording', startTime: new Date().toISOString() }),
+    );
+    fresh.metadata.creationTimestamp = new Date().toISOString();
+    old.metadata.creationTimestamp = new Date(Date.now() - 2 * 3_600_000).toISOString();
+    sessions.push(fresh, old);
+    t.after(() => sessions.splice(-2));
+    const { page } = await open(t, `${api.url}/tools/`);
+    await page.getByLabel('Kubernetes token').fill('admin');
+    await page.getByRole('button', { name: 'Sign in' }).click();
+    const untilNames = (...names) =>
+      until(`the list of ${names}`, async () =>
+        isDeepStrictEqual((await page.locator('td:first-child a').allTextContents()).sort(), names),
+      );
+    await page.getByLabel('Namespace').selectOption('bank');
+    await untilNames('fresh', 'ledger', 'old');
+    await page.getByLabel('Phase').selectOption('Recording');
+    await untilNames('fresh', 'old');
+    await page.getByLabel('Created').selectOption('in the last hour');
+    await untilNames('fresh');
+    await page.getByLabel('Created').selectOption('');
+    await page.getByLabel('Workload').selectOption('deployment/old');
+    await page.getByLabel('Phase').selectOption('');
+    await page.reload();
+    await untilNames('old');
+    await page.getByRole('progressbar', { name: 'Recording' }).waitFor();
+    old.status = { phase: 'Converting' };
+    await page.getByRole('progressbar', { name: 'Making the charts' }).waitFor();
+  });
+
+  test('a fleet’s p99 leads to the node that has that call', async (t) => {
+    const { page, problems } = await open(t, `${link}#view=functions`);
+    await page.locator('[data-function=query]').getByTitle('Show the p99 call').click();
+    // Both nodes have the same 1,000 calls.
+    await page.getByText('the 11th slowest of 1,000').waitFor();
+    await page.goto(`${link}#view=time&node=gone&at=5_5`);
+    await page.getByRole('alert').getByText('not in this result').waitFor();
+    assert.deepEqual(problems, []);
   });
 
   test('the flame graph searches, zooms by key and click, and inverts', async (t) => {

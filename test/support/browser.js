@@ -38,3 +38,6 @@ export const sliceCounts = (page, within = '') =>
       counts[dataset.slice] = (counts[dataset.slice] ?? 0) + Number(dataset.count);
     return counts;
   });
+
+/** What the URL's fragment holds. */
+export const stateOf = (page) => Object.fromEntries(new URLSearchParams(new URL(page.url()).hash.slice(1)));

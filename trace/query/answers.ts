@@ -5,9 +5,6 @@ import type { Frame, SliceName, Thread } from '../model.ts';
 export const GROUPINGS = ['node', 'pod', 'container', 'process', 'thread', 'binary'] as const;
 export type Grouping = (typeof GROUPINGS)[number];
 
-/** The event whose samples are waits, each weighed by its length. */
-export const OFF_CPU = 'off-cpu';
-
 export interface FlameQuery {
   /** By default, the first that has samples. */
   event?: string;

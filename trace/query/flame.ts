@@ -1,7 +1,7 @@
 import { Failure, UsageError } from '../../contract/errors.ts';
 import { Interner } from '../analyse/interner.ts';
-import { type Frame, NO_STACK, type Thread } from '../model.ts';
-import { type Flame, type FlameFrame, type FlameQuery, type Grouping, OFF_CPU } from './answers.ts';
+import { type Frame, NO_STACK, OFF_CPU, type Thread } from '../model.ts';
+import { type Flame, type FlameFrame, type FlameQuery, type Grouping } from './answers.ts';
 import { NO_FRAMES } from './chart.ts';
 import type { ColumnFile } from './column-file.ts';
 import { type Head, type Row, rowsOf, sampleSet, sumsOf, valueColumn } from './format.ts';

@@ -1,7 +1,7 @@
 /** All that is known of one span. */
 import { Failure } from '../../contract/errors.ts';
-import { type Frame, NO_STACK, type Thread, UNFINISHED } from '../model.ts';
-import { OFF_CPU, type SpanDetails } from './answers.ts';
+import { type Frame, NO_STACK, OFF_CPU, type Thread, UNFINISHED } from '../model.ts';
+import type { SpanDetails } from './answers.ts';
 import { NO_FRAMES, stackEntry } from './chart.ts';
 import type { ColumnFile } from './column-file.ts';
 import { type Names, type Row, namesOf, rowsOf, valueColumn } from './format.ts';
@@ -9,6 +9,7 @@ import { type SpanSet, findTrack, firstEndingFrom, isSamples, listSets, ownerOf 
 
 /** The values that are a ThreadIndex, unless they are negative. */
 const THREAD_VALUES = ['waker', 'thread'];
+const NO_WAKER = -1;
 
 export async function findSpan(file: ColumnFile, track: string, id: number): Promise<SpanSet & { row: Row }> {
   const { rows, ...spans } = await findTrack(file, track);
@@ -52,6 +53,12 @@ export async function spanDetails(file: ColumnFile, track: string, id: number): 
   const figures = Object.keys(span).filter((column) => column.startsWith(prefix));
   const values = Object.fromEntries(figures.map((column) => [column.slice(prefix.length), span[column][0]]));
   const [startNs, durationNs] = [span.startNs[0], span.durationNs[0]];
+  // A wake-up is stored with the state that it begins, and is as much the end of the sleep before.
+  const { first, length } = row.levels[0];
+  if (values.waker === NO_WAKER && id + 1 < first + length) {
+    const next = await file.read(set, id + 1, id + 2);
+    if (next.startNs[0] === startNs + durationNs) values.waker = next[valueColumn('waker')][0];
+  }
   const details = {
     ...{ kind, event, ...ownerOf(found, row.track, threads), startNs, durationNs, values },
     unfinished: (span.flags[0] & UNFINISHED) !== 0,

@@ -1,6 +1,8 @@
 /** Light and dark, and the colours of the canvases. Hues differ in lightness too, for colour-blind readers. */
 import { useEffect, useState } from 'preact/hooks';
 
+export const IO_WAIT = 'waiting on I/O';
+
 const STORED = 'fleetprof-theme';
 const system = matchMedia('(prefers-color-scheme: dark)');
 const changes = new EventTarget();
@@ -34,8 +36,8 @@ const SHADES: Record<string, [number, number, number, number, number]> = {
   group: [220, 0, 10, 84, 62],
 };
 
-/** For calls and other spans: hues and lightness alternate, so that the first few are furthest apart. */
-const SERIES = ['#b3a2ee', '#f3d668', '#6fcbc4', '#f29cb4', '#b9d98a', '#c9b091', '#a9c3d6', '#dc9ee0'];
+/** For calls and other spans: hues and lightness alternate, and keep away from those of the states. */
+const SERIES = ['#b3a2ee', '#f8c9a4', '#e594c0', '#c6e2a4', '#9aa9c4', '#b5e6ea', '#c4a98a', '#e8cdf5'];
 
 function scatter(name: string): number {
   let hash = 0x811c9dc5;
@@ -67,7 +69,7 @@ function readPalette(): Palette {
     colour,
   );
   const [running, runnable, sleeping, io] = ['running', 'runnable', 'sleeping', 'io'].map(colour);
-  const states = { running, runnable, sleeping, 'waiting on I/O': io };
+  const states = { running, runnable, sleeping, [IO_WAIT]: io };
   const dark = isDark();
   const fill = (kind: string, name: string): string => {
     const [hue, spread, saturation, inLight, inDark] = SHADES[kind];

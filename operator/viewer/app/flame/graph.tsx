@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
-import { type Flame, OFF_CPU } from '../../../../trace/query/answers.ts';
+import { OFF_CPU } from '../../../../trace/model.ts';
+import type { Flame } from '../../../../trace/query/answers.ts';
 import { DIMMED, drawLabel, matcherOf, pointIn, prepare, useViewport } from '../canvas.ts';
 import { formatNs, formatShare, plural } from '../format.ts';
 import { Tooltip } from '../parts.tsx';

@@ -23,7 +23,10 @@ export const choosing = ({ name, binary }: Pick<FlameFrame, 'name' | 'binary'>):
 export function Sandwich({ flame, tree }: { flame: Flame; tree: Tree }): VNode {
   const { search, function: name, binary = '' } = useUrlState();
   const palette = usePalette();
-  const all = useMemo(() => functionShares(flame, tree).sort((a, b) => b.selfWeight - a.selfWeight), [tree]);
+  const all = useMemo(
+    () => functionShares(flame, tree).sort((a, b) => b.selfWeight - a.selfWeight || b.weight - a.weight),
+    [tree],
+  );
   const rows = useMemo(() => {
     const matches = matcherOf(search);
     return matches ? all.filter(({ frame }) => matches(flame.frames[frame].name)) : all;

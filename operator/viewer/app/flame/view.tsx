@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { GROUPINGS, OFF_CPU } from '../../../../trace/query/answers.ts';
+import { OFF_CPU } from '../../../../trace/model.ts';
+import { GROUPINGS } from '../../../../trace/query/answers.ts';
 import { matcherOf } from '../canvas.ts';
 import { formatNs, formatShare } from '../format.ts';
 import { useLoaded } from '../hooks.ts';

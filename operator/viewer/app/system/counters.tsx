@@ -10,7 +10,7 @@ import { useFilter } from './place.tsx';
 /** Misses, and what they are a share of. */
 const MISSES: Record<string, string> = { 'branch-misses': 'branches', 'cache-misses': 'cache-references' };
 
-/** As perf stat's comments. */
+/** Rates are by the wall clock. Those of perf stat are by the task's. */
 function meaningOf(
   { name, value = 0, unit }: CounterSummary,
   { counters = [], durationNs }: Summary,
@@ -20,7 +20,7 @@ function meaningOf(
   if (name === 'instructions' && valueOf('cycles'))
     return `${(value / valueOf('cycles')).toFixed(2)} per cycle`;
   if (valueOf(MISSES[name])) return `${formatShare(value, valueOf(MISSES[name]))} of ${MISSES[name]}`;
-  return `${formatLevel((value * 1e9) / durationNs)} per second`;
+  return `${formatLevel((value * 1e9) / durationNs)} per second of the recording`;
 }
 
 export function Counters({ summary }: { summary: Summary }): VNode {

@@ -133,7 +133,6 @@ export function Processes({ summary }: { summary: Summary }): VNode {
           />
         </Card>
       )}
-      {exec && <Lives summary={summary} exec={exec} />}
       {threads.length > processes.length && (
         <Card title="Their threads">
           <Table
@@ -148,6 +147,7 @@ export function Processes({ summary }: { summary: Summary }): VNode {
           />
         </Card>
       )}
+      {exec && <Lives summary={summary} exec={exec} />}
     </>
   );
 }

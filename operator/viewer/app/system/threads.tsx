@@ -2,7 +2,7 @@
 import type { VNode } from 'preact';
 import type { Summary } from '../../../../contract/summary.ts';
 import type { SchedSummary, ThreadSummary } from '../../../../contract/waiting.ts';
-import { OFF_CPU } from '../../../../trace/query/answers.ts';
+import { OFF_CPU } from '../../../../trace/model.ts';
 import { Histogram, Key, Split, THREAD_PARTS, percentiles } from '../charts.tsx';
 import { formatCount, plural } from '../format.ts';
 import { Card, Figures, Share } from '../parts.tsx';
@@ -125,9 +125,9 @@ export function Threads({ summary }: { summary: Summary }): VNode {
               ]}
             />
           </Card>
-          <Cpus summary={summary} rows={sched.cpus} />
         </div>
       )}
+      {sched && <Cpus summary={summary} rows={sched.cpus} />}
     </>
   );
 }

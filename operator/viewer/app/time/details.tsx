@@ -4,22 +4,13 @@ import { chartFragment } from '../../../../contract/chart-link.ts';
 import type { Thread } from '../../../../trace/model.ts';
 import type { Rank, SpanDetails } from '../../../../trace/query/answers.ts';
 import { CALL_PARTS, Split } from '../charts.tsx';
-import {
-  fileName,
-  formatCount,
-  formatFigure,
-  formatLevel,
-  formatNs,
-  formatResult,
-  ordinal,
-  sentence,
-} from '../format.ts';
+import { fileName, formatCount, formatFigure, formatNs, formatResult, ordinal, sentence } from '../format.ts';
 import { useLoaded } from '../hooks.ts';
 import { Figures, Pending } from '../parts.tsx';
 import { usePalette } from '../theme.ts';
 import { update } from '../url-state.ts';
 import type { ChartNode, ViewProps } from '../views/view.ts';
-import { kindOf } from './kinds.ts';
+import { formatReading, kindOf } from './kinds.ts';
 import { around, formatExact } from './range.ts';
 
 type Figure = [string, ComponentChildren];
@@ -43,7 +34,7 @@ function figureOf(span: SpanDetails, name: string, value: number): Figure[] {
     case 'thread':
       return thread ? [['Thread', link]] : [];
     case 'cpu':
-      return value < 0 ? [] : [['CPU', value]];
+      return value >= 0 && span.label === 'running' ? [['CPU', value]] : [];
     case 'failed':
       return value ? [['Outcome', 'failed']] : [];
     case 'sector':
@@ -51,7 +42,7 @@ function figureOf(span: SpanDetails, name: string, value: number): Figure[] {
     case 'result':
       return [['Result', formatResult(value)]];
     case 'level':
-      return [['Level', formatLevel(value)]];
+      return [['Level', formatReading(span.lane ?? '', value)]];
     default:
       return name === 'weight' || CALL_PARTS.some(({ key }) => key === name)
         ? []
@@ -103,7 +94,7 @@ function Body({
       {span.stack && (
         <ol class="stack" aria-label="Stack, innermost first">
           {span.stack.map(({ name, binary, kind }, depth) => (
-            <li key={depth} style={{ borderColor: palette.fill(kind, '') }}>
+            <li key={depth} title={name} style={{ borderColor: palette.fill(kind, '') }}>
               <span class="symbol">{name}</span>
               <span class="binary">{fileName(binary)}</span>
             </li>

@@ -1,13 +1,13 @@
 /** The parts of the time chart that are text: its axis, its headings, and the canvas for screen readers. */
 import type { VNode } from 'preact';
 import { UNFINISHED } from '../../../../trace/model.ts';
-import { formatCount, formatLevel, formatNs } from '../format.ts';
+import { formatCount, formatNs } from '../format.ts';
 import { Tooltip } from '../parts.tsx';
 import type { Gestures } from './gestures.ts';
-import { kindOf } from './kinds.ts';
+import { formatReading, kindOf, seriesTitle } from './kinds.ts';
 import type { Line, TrackLine } from './lines.ts';
 import { formatExact, ticksOf } from './range.ts';
-import { type Item, type Scene, eachItem, xOf } from './scene.ts';
+import { type Item, type Scene, eachItem, lineAt, xOf } from './scene.ts';
 
 export const GUTTER = 250;
 const MOST_LISTED = 50;
@@ -16,7 +16,10 @@ export function Axis({ scene, ...pointer }: { scene: Scene } & Gestures['pointer
   const { baseNs, ticks } = ticksOf(scene.range, scene.width);
   return (
     <div class="axis" aria-hidden="true" title="Drag to select a range" {...pointer}>
-      <b style={{ width: `${GUTTER}px` }}>{baseNs > 0 && formatExact(baseNs)}</b>
+      <b style={{ width: `${GUTTER}px` }}>
+        <small>{scene.top > 0 && lineAt(scene, 0)?.node.name}</small>
+        {baseNs > 0 && formatExact(baseNs)}
+      </b>
       {ticks
         .filter(({ atNs }) => xOf(scene, atNs) < scene.width - 56)
         .map(({ atNs, text }) => (
@@ -28,18 +31,25 @@ export function Axis({ scene, ...pointer }: { scene: Scene } & Gestures['pointer
   );
 }
 
-export function LineLabel(props: { line: Line; isNamed: boolean; toggle: (key: string) => void }): VNode {
+export function LineLabel(props: {
+  line: Line;
+  isNamed: boolean;
+  toggle: (key: string) => void;
+}): VNode | null {
   const { line, isNamed, toggle } = props;
   const { top, height, indent, title, detail } = line;
   const style = { top: `${top}px`, height: `${height}px`, paddingLeft: `${12 + 12 * indent}px` };
   if (line.track) {
+    if (!line.isLabelled) return null;
+    const { thread, kind, highestLevel } = line.track;
+    const isSeries = highestLevel !== undefined;
     return (
       <div class={line.isFirst ? 'track first' : 'track'} style={style} aria-current={isNamed || undefined}>
         <div style={{ width: `${GUTTER - 12 - 12 * indent}px` }}>
-          <span title={title}>{title}</span>
+          <span title={title}>{isSeries ? seriesTitle(title) : title}</span>
           <small>{detail}</small>
           <small class="kind" title={line.track.event}>
-            {line.track.thread && kindOf(line.track.kind).title}
+            {isSeries ? `≤ ${formatReading(title, highestLevel)}` : thread && kindOf(kind).title}
           </small>
         </div>
       </div>
@@ -96,7 +106,7 @@ export function SpanList({ scene }: { scene: Scene }): VNode {
 function describe({ line: { track }, items, index }: Item): string {
   const lengthNs = items.endNs[index] - items.startNs[index];
   const [count, matches] = [items.count[index], items.matches?.[index]];
-  if (items.level) return formatLevel(items.level[index]);
+  if (items.level) return formatReading(track.lane ?? '', items.level[index]);
   if (count > 1) {
     const matched = matches ? `, of which ${formatCount(matches)} matched` : '';
     return `One of ${formatCount(count)} within ${formatNs(lengthNs)}${matched}: zoom in`;

@@ -9,6 +9,9 @@ export const TRACK_PADDING = 2;
 /** More lanes of one kind would push the threads off the screen, so they start closed. */
 const MOST_OPEN_LANES = 8;
 
+/** A thread that takes more names than this is named after its tasks, which then get a line each. */
+const MOST_NAMES = 4;
+
 interface Place {
   key: string;
   node: ChartNode;
@@ -24,11 +27,13 @@ export type Heading = Place & {
   isOpen: boolean;
   track?: undefined;
 };
-export type TrackLine = Place & { track: Track; isFirst: boolean };
+export type TrackLine = Place & { track: Track; isFirst: boolean; isLabelled: boolean };
 export type Line = Heading | TrackLine;
 
 /** A node's tracks, or a text in their place. */
 export type NodeTracks = Track[] | string;
+
+const busiest = (tracks: Track[]): Track => tracks.reduce((a, b) => (b.count > a.count ? b : a));
 
 /** The groups of tracks that share a key, the busiest first. */
 function groupBy(tracks: Track[], keyOf: (track: Track) => string): [string, Track[]][] {
@@ -56,18 +61,28 @@ export function layOutLines(
     return isOpen;
   }
 
+  /** The tracks of one thread or lane. Those of one kind, from before and after a renaming, share a line. */
   function addTracks(node: ChartNode, tracks: Track[], indent: number): void {
-    for (const [index, track] of tracks.toSorted((a, b) => orderOf(a) - orderOf(b)).entries()) {
+    const { thread, lane = '' } = busiest(tracks);
+    const alike = groupBy(tracks, ({ kind, event }) => `${kind} ${event}`).map(([, group]) => group);
+    for (const [index, group] of alike.sort(([a], [b]) => orderOf(a) - orderOf(b)).entries()) {
       const isFirst = index === 0;
+      const top = bottom();
+      const height =
+        Math.max(16, ...group.map((track) => track.depths * rowHeight(track))) + 2 * TRACK_PADDING;
+      const title = isFirst ? (thread?.name ?? lane) : '';
       // Tracks that are no thread of the kernel's, such as goroutines, have a negative tid.
-      const tid = track.thread?.tid ?? -1;
-      lines.push({
-        ...{ key: `${node.name}/${track.id}`, node, track, indent, isFirst, top: bottom() },
-        height: Math.max(16, track.depths * rowHeight(track)) + 2 * TRACK_PADDING,
-        title: isFirst ? (track.thread?.name ?? track.lane ?? '') : '',
-        detail: isFirst && tid >= 0 ? `${tid}` : '',
-      });
+      const detail = isFirst && thread && thread.tid >= 0 ? `${thread.tid}` : '';
+      for (const track of group) {
+        const place = { key: `${node.name}/${track.id}`, node, top, height, indent, title, detail };
+        lines.push({ ...place, track, isFirst, isLabelled: track === group[0] });
+      }
     }
+  }
+
+  function addThread(node: ChartNode, tracks: Track[], indent: number): void {
+    const byName = groupBy(tracks, ({ thread }) => thread!.name).map(([, group]) => group);
+    for (const group of byName.length > MOST_NAMES ? byName : [tracks]) addTracks(node, group, indent);
   }
 
   function addLanes(node: ChartNode, tracks: Track[]): void {
@@ -87,12 +102,12 @@ export function layOutLines(
       return;
     const indent = pod ? 2 : 1;
     for (const [pid, ofProcess] of groupBy(tracks, ({ thread }) => `${thread!.pid}`)) {
-      const { process, container } = ofProcess.reduce((a, b) => (b.count > a.count ? b : a)).thread!;
+      const { process, container } = busiest(ofProcess).thread!;
       const detail = container ? `${pid} in ${container}` : pid;
       if (!addHeading({ key: `${key}/${pid}`, node, level: 'process', indent, title: process, detail }))
         continue;
-      for (const [, ofThread] of groupBy(ofProcess, ({ thread }) => `${thread!.tid} ${thread!.name}`))
-        addTracks(node, ofThread, indent + 1);
+      for (const [, ofThread] of groupBy(ofProcess, ({ thread }) => `${thread!.tid}`))
+        addThread(node, ofThread, indent + 1);
     }
   }
 

@@ -6,7 +6,8 @@ import type { NodeTracks, TrackLine } from './lines.ts';
 import { fetchWindow } from './range.ts';
 import type { Scene } from './scene.ts';
 
-const MOST_KEPT_TRACKS = 200;
+/** Beside those on the screen. */
+const MOST_KEPT_TRACKS = 64;
 const NODES_AT_ONCE = 4;
 
 export interface TrackItems {
@@ -79,7 +80,12 @@ export class Loader {
   }
 
   /** The lines are of one node. */
-  async #loadItems(lines: TrackLine[], { range: { fromNs, toNs }, width, search }: Scene): Promise<void> {
+  async #loadItems(lines: TrackLine[], scene: Scene): Promise<void> {
+    const {
+      range: { fromNs, toNs },
+      width,
+      search,
+    } = scene;
     if (lines.length === 0 || width <= 0) return;
     const { name, offsetNs } = lines[0].node;
     const query = { ...fetchWindow({ fromNs: fromNs - offsetNs, toNs: toNs - offsetNs }, width), search };
@@ -95,7 +101,11 @@ export class Loader {
         this.#items.delete(key);
         this.#items.set(key, { window, search, labels, depths: tracks[track.id] });
       }
-      for (const key of [...this.#items.keys()].slice(0, -MOST_KEPT_TRACKS)) this.#items.delete(key);
+      const shown = new Set(scene.lines.map(({ key }) => key));
+      const others = [...this.#items.keys()].filter((key) => !shown.has(key));
+      for (const key of others.slice(0, -MOST_KEPT_TRACKS)) this.#items.delete(key);
+      // There may be more than one request takes.
+      if (stale.length === MOST_TRACKS) this.#wish ??= scene;
       this.error = undefined;
     } catch (error) {
       this.error = messageOf(error);

@@ -1,7 +1,7 @@
 import { UNFINISHED } from '../../../../trace/model.ts';
 import { DIMMED, drawLabel } from '../canvas.ts';
-import { formatLevel, formatNs } from '../format.ts';
-import type { Palette } from '../theme.ts';
+import { formatNs } from '../format.ts';
+import { IO_WAIT, type Palette } from '../theme.ts';
 import { rowHeight } from './kinds.ts';
 import { TRACK_PADDING, type TrackLine } from './lines.ts';
 import { type Range, ticksOf } from './range.ts';
@@ -77,7 +77,7 @@ function labelBar(context: Context, { items, index, label }: Item, [x, y, width,
 
 function paintTrack(context: Context, scene: Scene, line: TrackLine, look: Look): void {
   const { palette, isChosen } = look;
-  const { kind, highestLevel } = line.track;
+  const { kind } = line.track;
   const top = line.top - scene.top + TRACK_PADDING;
   const height = rowHeight(line.track);
   const fills = new Map<Item['label'], string>();
@@ -99,11 +99,13 @@ function paintTrack(context: Context, scene: Scene, line: TrackLine, look: Look)
 
     if (items.flags[index] & UNFINISHED) hatch(context, shape, palette.surface);
     const isFaint = isDimmed || fills.get(label) === palette.states.sleeping;
-    context.fillStyle = isFaint ? palette.muted : palette.ink;
+    context.fillStyle = isFaint
+      ? palette.muted
+      : fills.get(label) === palette.states[IO_WAIT]
+        ? 'white'
+        : palette.ink;
     if (shape[2] >= 28) labelBar(context, item, shape);
   });
-  context.fillStyle = palette.text;
-  if (highestLevel) context.fillText(`up to ${formatLevel(highestLevel)}`, 6, top + 6);
   Object.assign(context, { strokeStyle: palette.text, lineWidth: 2 });
   if (outline) context.strokeRect(...outline);
 }
@@ -134,7 +136,7 @@ export function paint(context: Context, scene: Scene, look: Look): void {
     context.fillStyle = palette.band;
     context.fillRect(0, y, Math.max(0, xOf(scene, line.node.offsetNs)), line.height);
     context.fillRect(endX, y, scene.width, line.height);
-    paintTrack(context, scene, line, look);
   }
+  for (const line of scene.lines) if (line.track) paintTrack(context, scene, line, look);
   if (look.shaded) shade(context, scene, look.shaded, palette);
 }

@@ -51,16 +51,18 @@ export function eachItem(
 }
 
 export function itemAt(scene: Scene, { x, y }: Point): Item | undefined {
-  const line = lineAt(scene, y);
-  if (!line?.track) return undefined;
-  const row = Math.floor((y + scene.top - line.top - TRACK_PADDING) / rowHeight(line.track));
-  const wanted = Math.max(0, Math.min(line.track.depths - 1, row));
+  const top = lineAt(scene, y)?.top;
   let nearest: Item | undefined;
   let least = REACH_PIXELS;
-  eachItem(scene, line, (item, depth, left, right) => {
-    const distance = Math.max(0, left - x, x - right);
-    if (depth === wanted && distance < least) [nearest, least] = [item, distance];
-  });
+  for (const line of scene.lines) {
+    if (!line.track || line.top !== top) continue;
+    const row = Math.floor((y + scene.top - top - TRACK_PADDING) / rowHeight(line.track));
+    const wanted = Math.max(0, Math.min(line.track.depths - 1, row));
+    eachItem(scene, line, (item, depth, left, right) => {
+      const distance = Math.max(0, left - x, x - right);
+      if (depth === wanted && distance < least) [nearest, least] = [item, distance];
+    });
+  }
   return nearest;
 }
 

@@ -1,6 +1,7 @@
 /** The selected range of one node: its flame graph, its events and their totals. */
 import type { VNode } from 'preact';
-import { EVENT_ORDERS, OFF_CPU } from '../../../../trace/query/answers.ts';
+import { OFF_CPU } from '../../../../trace/model.ts';
+import { EVENT_ORDERS } from '../../../../trace/query/answers.ts';
 import { Graph } from '../flame/graph.tsx';
 import { ROOT, layOut } from '../flame/layout.ts';
 import { NoSamples } from '../flame/view.tsx';

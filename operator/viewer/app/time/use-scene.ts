@@ -1,7 +1,7 @@
 /** From the URL and the scroll position to what is on the screen. */
 import type { RefObject } from 'preact';
 import { useEffect, useMemo, useState } from 'preact/hooks';
-import { OFF_CPU } from '../../../../trace/query/answers.ts';
+import { OFF_CPU } from '../../../../trace/model.ts';
 import { useViewport } from '../canvas.ts';
 import { useSettled } from '../hooks.ts';
 import { type UrlState, useUrlState } from '../url-state.ts';

@@ -25,7 +25,7 @@ export function Findings({ findings }: { findings: Finding[] }): VNode | null {
         <li key={index} data-finding={finding.code}>
           <div>
             <b>{titleOf(finding.code)}</b>
-            {sentence(finding.message)}
+            {finding.message}
           </div>
           <Link {...finding} />
         </li>

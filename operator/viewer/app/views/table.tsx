@@ -31,7 +31,9 @@ export function Table<Row>(props: TableProps<Row>): VNode {
   const { sort = sortBy, order } = columns.some(({ title, rank }) => rank && title === state.sort)
     ? state
     : ({} as UrlState);
-  const [limit, setLimit] = useState(firstRows);
+  const [wanted, setWanted] = useState(firstRows);
+  // The button would take the room of the one row that it hides.
+  const limit = rows.length === wanted + 1 ? rows.length : wanted;
   const rank = columns.find(({ title }) => title === sort)?.rank;
   const sorted = rank ? rows.toSorted((a, b) => (rank(b) - rank(a)) * (order ? -1 : 1)) : rows;
   const classOf = ({ isWide, isText }: Column<Row>): string => (isWide ? 'wide' : isText ? '' : 'number');
@@ -72,8 +74,8 @@ export function Table<Row>(props: TableProps<Row>): VNode {
       </table>
       {rows.length === 0 && <p class="more muted">{state.search ? 'Nothing matches.' : empty}</p>}
       {rows.length > limit && (
-        <button class="more" onClick={() => setLimit(limit * 4)}>
-          Show more of {formatCount(rows.length)}
+        <button class="more" onClick={() => setWanted(limit * 8)}>
+          Show {rows.length > limit * 8 ? 'more of' : 'all'} {formatCount(rows.length)}
         </button>
       )}
     </div>
