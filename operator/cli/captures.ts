@@ -47,8 +47,8 @@ async function copyFolder(from: string, to: string): Promise<boolean> {
 }
 
 async function convertNode(raw: string, out: string, folder: string): Promise<Summary> {
-  const trace = await analyseCapture(raw, symbolsOf(raw));
   const copy = join(out, rawFolder(basename(raw)));
+  const trace = await analyseCapture(raw, symbolsOf(raw));
   if (await copyFolder(raw, copy)) await dropStackCopies(copy, symbolsOf(raw));
   return writeResult(trace, folder, await loadViewer());
 }

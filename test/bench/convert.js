@@ -11,10 +11,10 @@
 import assert from 'node:assert/strict';
 import { readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { FLEETPROF, readJson, run, scratch } from '../support/run.js';
+import { FLEETPROF, readJson, scratch } from '../support/run.js';
 import { measure, printRows } from './support/measure.js';
 import { peer } from './support/peers.js';
-import { dwarfSamples, framePointerSamples, probeEvents } from './support/recordings.js';
+import { dwarfSamples, framePointerSamples, perfSampleCount, probeEvents } from './support/recordings.js';
 
 const ONLY = ['--only', 'flamegraph'];
 const OUT = join(scratch(), 'out');
@@ -22,10 +22,6 @@ const OUT = join(scratch(), 'out');
 const shell = (script, ...args) => ['bash', '-o', 'pipefail', '-ec', script, 'bash', ...args];
 const perfScript = (files) => shell('for file; do perf script -i "$file"; done', ...files);
 const verdict = (text, isMet) => console.log(`${text}: ${isMet ? 'met' : 'MISSED'}\n`);
-
-async function perfSampleCount(file) {
-  return Number(/SAMPLE events:\s+(\d+)/.exec(await run('perf', ['report', '--stats', '-i', file]))[1]);
-}
 
 async function ours(input, flags, rounds, files = [input]) {
   let expected = 0;

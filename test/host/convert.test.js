@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { machine, release } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
@@ -12,6 +12,7 @@ import { compile } from '../support/compile.js';
 import { needs } from '../support/needs.js';
 import { save, stacksOf } from '../support/perf-data.js';
 import { FLEETPROF, attempt, readJson, run, scratch } from '../support/run.js';
+import { onlyProbes, record as recordSession } from '../support/session.js';
 
 const NEEDS = needs('root', 'perf', 'gcc');
 const CLOCK = ['-e', 'cpu-clock', '-F', '999', '-m', '1024'];
@@ -192,3 +193,92 @@ for (const [mode, flags, pipe] of [
     assert.deepEqual((await analyseFile(file)).events, before.events);
   });
 }
+
+/** `{label: [calls, unfinished, its caller's label]}` */
+function callsIn(folder) {
+  const { functions } = readJson(folder, 'summary.json');
+  const row = ({ probe, calls, unfinished, callers }) => [
+    probe,
+    [calls, unfinished, functions[callers[0]?.function]?.probe],
+  ];
+  return Object.fromEntries(functions.map(row));
+}
+
+const nested = (calls) => ({
+  request: [calls, 0, undefined],
+  parse: [calls, 0, 'request'],
+  reply: [calls, 0, 'request'],
+});
+
+test(
+  "a session's recordings convert again to the same calls, however they are named",
+  needs('root', 'perf', 'g++'),
+  async () => {
+    const program = await compile('nested-calls.cc');
+    const { out } = await recordSession(onlyProbes({ binary: program, symbol: '^(request|parse|reply)$' }), [
+      program,
+      '50',
+    ]);
+    const raw = join(out, 'raw', readdirSync(join(out, 'raw'))[0]);
+    const file = join(raw, readJson(raw, 'manifest.json').recordings[0].file);
+    const copy = scratch();
+    for (const [input, folder, ...flags] of [
+      [out, out],
+      [raw, copy],
+      [file, scratch(), '--only', 'flamegraph'],
+      [copy, scratch()],
+    ]) {
+      await run(FLEETPROF, ['convert', input, '--out', folder, ...flags]);
+      assert.deepEqual(callsIn(folder), nested(50), input);
+    }
+
+    const other = join(out, 'raw/other');
+    cpSync(raw, other, { recursive: true });
+    writeFileSync(
+      join(other, 'manifest.json'),
+      JSON.stringify({ ...readJson(raw, 'manifest.json'), node: 'other' }),
+    );
+    const merged = scratch();
+    await run(FLEETPROF, ['convert', out, '--out', merged]);
+    assert.deepEqual([callsIn(merged), callsIn(join(merged, 'nodes/other'))], [nested(100), nested(50)]);
+  },
+);
+
+test('the entries and returns of perf probe become calls', needs('root', 'perf', 'g++'), async (t) => {
+  const program = await compile('nested-calls.cc');
+  const group = `pairs${process.pid}`;
+  const probes = [
+    'request=request',
+    'request=request%return',
+    'parse_entry=parse',
+    'parse=parse%return',
+    'reply_entry=reply',
+    'reply_exit=reply%return',
+  ];
+  t.after(() => attempt('perf', ['probe', '-q', '-d', `${group}:*`]));
+  for (const probe of probes) await run('perf', ['probe', '-q', '-x', program, '-a', `${group}:${probe}`]);
+  const file = await record(['-e', `${group}:*`], [program, '50']);
+  const out = scratch();
+  await run(FLEETPROF, ['convert', file, '--out', out]);
+  assert.deepEqual(callsIn(out), nested(50));
+
+  const summary = readJson(out, 'summary.json');
+  assert.deepEqual(summary.warnings, []);
+  const times = (await run('perf', ['script', '-i', file, '--ns', '-F', 'time']))
+    .match(/\d+\.\d+/g)
+    .map((time) => BigInt(time.replace('.', '')));
+  // Each request is 6 events, of which its own are the first and the last.
+  const spans = Array.from({ length: 50 }, (_, call) =>
+    [times[6 * call] - times[0], times[6 * call + 5] - times[6 * call]].map(Number),
+  );
+  const request = summary.functions.find(({ probe }) => probe === 'request');
+  assert.equal(
+    request.totalNs,
+    spans.reduce((sum, [, durationNs]) => sum + durationNs, 0),
+  );
+  const { startNs, durationNs } = request.slowest[0];
+  assert.deepEqual(
+    spans.find(([start]) => start === startNs),
+    [startNs, durationNs],
+  );
+});

@@ -130,7 +130,7 @@ export class TraceBuilder {
       return { frames: frames.values, stacks: { parent, frame } };
     }
 
-    const merged = new StackTree();
+    const merged = new StackTree(parent.length);
     const renumbered = new Int32Array(parent.length);
     const renumber = (stack: number): number => (stack < 0 ? stack : renumbered[stack]);
     for (let stack = 0; stack < parent.length; stack++) {

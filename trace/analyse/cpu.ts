@@ -96,7 +96,7 @@ export async function addSamples(
       lost: () => pairs?.noteLoss(),
     };
     await recording.read(visitor);
-    pairs?.finish();
+    pairs?.finish(span.firstNs);
   }
   for (const { event, rows, samples, truncated } of [...byName.values()].sort(
     (a, b) => a.event.index - b.event.index,

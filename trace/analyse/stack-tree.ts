@@ -19,12 +19,16 @@ export interface Paths {
 /** Builds a prefix tree in which each path appears once. */
 export class StackTree {
   #length = 0;
-  #parent = new Int32Array(FIRST_CAPACITY);
-  #frame = new Int32Array(FIRST_CAPACITY);
-  #links = new Int32Array(LINKS * (FIRST_CAPACITY + 1));
+  #parent = new Int32Array(0);
+  #frame = new Int32Array(0);
+  #links = new Int32Array(0);
   readonly #laterChildren = new PairMap();
   /** Keeps the compiler from removing reads that only fill the cache. */
   touched = 0;
+
+  constructor(expectedStacks = 0) {
+    this.#grow(expectedStacks + FIRST_CAPACITY);
+  }
 
   child(parent: StackIndex, frame: number): StackIndex {
     const links = this.#links;
@@ -79,14 +83,13 @@ export class StackTree {
   }
 
   #add(parent: StackIndex, frame: number): StackIndex {
-    if (this.#length === this.#parent.length) this.#grow();
+    if (this.#length === this.#parent.length) this.#grow(GROWTH * this.#length);
     this.#parent[this.#length] = parent;
     this.#frame[this.#length] = frame;
     return this.#length++;
   }
 
-  #grow(): void {
-    const capacity = GROWTH * this.#length;
+  #grow(capacity: number): void {
     this.#parent = widened(this.#parent, capacity);
     this.#frame = widened(this.#frame, capacity);
     this.#links = widened(this.#links, LINKS * (capacity + 1));

@@ -43,7 +43,7 @@ function build(trace: Trace, set: SampleSet | undefined): FlameTree {
   const nameOfFrame = Int32Array.from(trace.frames, ({ name }) => names.indexOf(name, name));
   const nameOfThread = Int32Array.from(trace.threads, ({ name }) => names.indexOf(name, name));
   const { stacks } = trace;
-  const tree = new StackTree();
+  const tree = new StackTree(stacks.parent.length + trace.threads.length);
   const frame = new Column(Int32Array);
 
   function child(parent: number, name: number, ofFrame: number): number {

@@ -21,6 +21,7 @@ export interface WindowSize {
 
 export const DEFAULT_WINDOW: WindowSize = { chunkBytes: 2 ** 20, maxBytes: 128 * 2 ** 20 };
 const MAX_RUNS = 65_536;
+const MAX_CHUNKS_AHEAD = 16;
 
 export class Scanner {
   /** Where the records stopped making sense. */
@@ -37,6 +38,8 @@ export class Scanner {
   #filled = 0;
   /** What is left of a payload that follows its record. */
   #skipBytes = 0;
+  /** How many bytes another thread has put after `filled` while this one was scanning. */
+  #ahead: Promise<number> | 0 = 0;
   #latestNs = -Infinity;
   #roundLimitNs = -Infinity;
 
@@ -62,6 +65,8 @@ export class Scanner {
     } catch (error) {
       if (!(error instanceof Malformed)) throw error;
       this.damage = { offset: this.fileOffset(this.#scanned), cause: error.message };
+    } finally {
+      await this.#ahead;
     }
     this.#queue.drain(this.#view, Infinity);
     this.#decoder.release();
@@ -69,15 +74,26 @@ export class Scanner {
 
   async #fill(): Promise<boolean> {
     const { chunkBytes } = this.#size;
-    if (this.#filled + chunkBytes > this.#bytes.length) this.#makeRoom();
-    if (this.#source === this.#file) {
-      const skipped = Math.min(this.#skipBytes, this.#file.end - this.#file.position);
-      this.#file.position += skipped;
-      this.#skipBytes -= skipped;
+    const file = this.#file;
+    const aheadBytes = await this.#ahead;
+    if (this.#source === file && aheadBytes > 0) {
+      file.position += aheadBytes;
+      this.#filled += aheadBytes;
+    } else {
+      if (this.#filled + chunkBytes > this.#bytes.length) this.#makeRoom();
+      if (this.#source === file) {
+        const skipped = Math.min(this.#skipBytes, file.end - file.position);
+        file.position += skipped;
+        this.#skipBytes -= skipped;
+      }
+      const got = await this.#source.read(this.#bytes, this.#filled, chunkBytes);
+      this.#filled += got;
+      if (got === 0) return false;
     }
-    const got = await this.#source.read(this.#bytes, this.#filled, chunkBytes);
-    this.#filled += got;
-    return got > 0;
+    const freeBytes = Math.min(this.#bytes.length - this.#filled, MAX_CHUNKS_AHEAD * chunkBytes);
+    const readsAhead = this.#source === file && freeBytes >= chunkBytes;
+    this.#ahead = readsAhead ? file.peek(this.#bytes, this.#filled, freeBytes) : 0;
+    return true;
   }
 
   #scan(): 'compressed' | 'needs more' {

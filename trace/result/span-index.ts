@@ -1,7 +1,7 @@
 /** Stores spans row by row, and above each row the levels of groups that answer a window. */
 import { type Row, groupsOf, rowsOf, valueColumn } from '../query/format.ts';
 import { Pairs } from '../query/pairs.ts';
-import type { ColumnWriter } from './column-writer.ts';
+import { type ColumnWriter, ROW_INDEX } from './column-writer.ts';
 
 /** A SliceSet, or timed samples, which have no depth, duration or flags. */
 export interface Spans {
@@ -23,9 +23,12 @@ interface Arrangement {
 /** A counting sort by track and depth. It is stable, so each row stays in order of start. */
 function arrange({ track, depth }: Spans): Arrangement {
   const keys = new Pairs();
-  const rowOf = track.map((owner, span) => keys.indexOf(owner, depth ? depth[span] : 0));
-  const lengths = new Int32Array(keys.length);
-  for (const row of rowOf) lengths[row]++;
+  const rowOf = (span: number): number => keys.indexOf(track[span], depth ? depth[span] : 0);
+  const lengths: number[] = [];
+  for (let span = 0; span < track.length; span++) {
+    const row = rowOf(span);
+    lengths[row] = row < lengths.length ? lengths[row] + 1 : 1;
+  }
   const { left: tracks, right: depths } = keys;
   const next = new Int32Array(keys.length);
   let first = 0;
@@ -37,55 +40,84 @@ function arrange({ track, depth }: Spans): Arrangement {
       return { track: tracks[key], depth: depths[key], levels: [{ first: next[key], length: lengths[key] }] };
     });
   const order = new Int32Array(track.length);
-  for (let span = 0; span < order.length; span++) order[next[rowOf[span]]++] = span;
+  for (let span = 0; span < order.length; span++) order[next[rowOf(span)]++] = span;
   return { rows, order };
 }
 
 /** Keeps the longest of every `keepOneIn` neighbours. */
 function thin({ rows, order }: Arrangement, { durationNs }: Spans, keepOneIn: number): Arrangement {
-  const kept: number[] = [];
+  const kept = new Int32Array(Math.ceil(order.length / keepOneIn) + rows.length);
+  let count = 0;
   const thinned = rows.map((row) => {
     const [{ first, length }] = row.levels;
-    const keptBefore = kept.length;
+    const keptBefore = count;
     for (let from = first; from < first + length; from += keepOneIn) {
-      const neighbours = order.subarray(from, Math.min(from + keepOneIn, first + length));
-      kept.push(
-        neighbours.reduce((best, span) => (durationNs && durationNs[span] > durationNs[best] ? span : best)),
-      );
+      kept[count++] = order[longestOf(order, from, Math.min(from + keepOneIn, first + length), durationNs)];
     }
-    return { ...row, levels: [{ first: keptBefore, length: kept.length - keptBefore }] };
+    return { ...row, levels: [{ first: keptBefore, length: count - keptBefore }] };
   });
-  return { rows: thinned, order: Int32Array.from(kept) };
+  return { rows: thinned, order: kept.subarray(0, count) };
 }
 
-/** Returns the groups table, and adds its ranges to each row's levels. `id` and `name` are the longest span's. */
-function groupRows({ rows, order }: Arrangement, spans: Spans, fanOut: number): Record<string, number[]> {
-  const names = ['startNs', 'durationNs', 'count', 'id', 'name', 'longestNs', 'flags'];
-  const groups = Object.fromEntries(names.map((name): [string, number[]] => [name, []]));
-  const { startNs, durationNs, flags } = spans;
+/** The first place in this part of `order` whose span no other outlasts. */
+function longestOf(order: Int32Array, from: number, to: number, durationNs?: Float64Array): number {
+  let longest = from;
+  for (let at = from + 1; durationNs && at < to; at++) {
+    if (durationNs[order[at]] > durationNs[order[longest]]) longest = at;
+  }
+  return longest;
+}
+
+/** Adds the ranges of the groups table to each row's levels, and returns its length. */
+function planGroups(rows: Row[], fanOut: number): number {
+  let count = 0;
   for (const { levels } of rows) {
-    const [{ first, length }] = levels;
-    for (let size = fanOut; levels.at(-1)!.length > fanOut; size *= fanOut) {
-      levels.push({ first: groups.id.length, length: Math.ceil(length / size) });
-      for (let from = first; from < first + length; from += size) {
-        const to = Math.min(from + size, first + length);
-        let id = from;
-        let longestNs = 0;
-        let anyFlags = 0;
-        for (let at = from; durationNs && flags && at < to; at++) {
-          anyFlags |= flags[order[at]];
-          if (durationNs[order[at]] <= longestNs) continue;
-          longestNs = durationNs[order[at]];
-          id = at;
-        }
-        const last = order[to - 1];
-        groups.startNs.push(startNs[order[from]]);
-        groups.durationNs.push(startNs[last] + (durationNs?.[last] ?? 0) - startNs[order[from]]);
-        groups.count.push(to - from);
-        groups.id.push(id);
-        groups.name.push(spans.name[order[id]]);
-        groups.longestNs.push(longestNs);
-        groups.flags.push(anyFlags);
+    for (let below = levels[0].length; below > fanOut; count += below) {
+      below = Math.ceil(below / fanOut);
+      levels.push({ first: count, length: below });
+    }
+  }
+  return count;
+}
+
+/** Returns the groups table. `id` and `name` are the longest span's. */
+function groupRows(
+  { rows, order }: Arrangement,
+  spans: Spans,
+  fanOut: number,
+): Record<string, ArrayLike<number>> {
+  const length = planGroups(rows, fanOut);
+  const groups = {
+    startNs: new Float64Array(length),
+    durationNs: new Float64Array(length),
+    count: new Int32Array(length),
+    id: new Int32Array(length),
+    name: new Int32Array(length),
+    longestNs: new Float64Array(length),
+    flags: new Int32Array(length),
+  };
+  const { startNs, durationNs, flags } = spans;
+
+  function fill(group: number, from: number, to: number): void {
+    const id = longestOf(order, from, to, durationNs);
+    const last = order[to - 1];
+    groups.startNs[group] = startNs[order[from]];
+    groups.durationNs[group] = startNs[last] + (durationNs?.[last] ?? 0) - startNs[order[from]];
+    groups.count[group] = to - from;
+    groups.id[group] = id;
+    groups.name[group] = spans.name[order[id]];
+    groups.longestNs[group] = durationNs?.[order[id]] ?? 0;
+    for (let at = from; flags && at < to; at++) groups.flags[group] |= flags[order[at]];
+  }
+
+  for (const {
+    levels: [{ first, length }, ...above],
+  } of rows) {
+    let size = 1;
+    for (const level of above) {
+      size *= fanOut;
+      for (let group = 0; group < level.length; group++) {
+        fill(level.first + group, first + group * size, first + Math.min((group + 1) * size, length));
       }
     }
   }
@@ -102,10 +134,9 @@ export function writeSpans(writer: ColumnWriter, set: string, spans: Spans, { ke
   const { startNs, durationNs, name, flags } = spans;
   const values = Object.entries(spans.values).map(([key, column]) => [valueColumn(key), column] as const);
   // Each span's index in the set lets the Trace be read back in its own order.
-  const index = spans.track.map((_, span) => span);
   writer.table(
     set,
-    { startNs, durationNs, name, flags, index, ...Object.fromEntries(values) },
+    { startNs, durationNs, name, flags, index: ROW_INDEX, ...Object.fromEntries(values) },
     arranged.order,
   );
   writer.table(groupsOf(set), groupRows(arranged, spans, writer.directory.fanOut));

@@ -20,6 +20,7 @@ import { writeOffCpu } from '../export/off-cpu.ts';
 import { writePprof } from '../export/pprof.ts';
 import type { Trace } from '../model.ts';
 import { encodeTrace } from './encode.ts';
+import { freeGarbageBeside } from './garbage.ts';
 import { EMBEDDED_LIMIT_BYTES, type ViewerBundle, offlinePage } from './page.ts';
 
 export type { ViewerBundle };
@@ -37,9 +38,11 @@ export async function writeFiles(
   await rm(join(folder, SUMMARY), { force: true });
   await writeFile(join(folder, COLUMNS), columns);
   await writeFile(join(folder, TIME_CHART), page);
+  freeGarbageBeside(trace);
   await writeFlameGraph(trace, join(folder, FLAME_GRAPH));
   await writeFolded(trace, join(folder, FOLDED_STACKS));
   await writeOffCpu(trace, join(folder, OFF_CPU_STACKS));
+  freeGarbageBeside(trace);
   await writePprof(trace, join(folder, PPROF));
   if (summary.functions.length === 0) await rm(join(folder, CALL_GRAPH), { force: true });
   else await writeFile(join(folder, CALL_GRAPH), callGraphDot(summary.functions));
@@ -55,10 +58,12 @@ export async function writeResult(
   viewer: ViewerBundle,
   embeddedLimitBytes = EMBEDDED_LIMIT_BYTES,
 ): Promise<Summary> {
+  freeGarbageBeside(trace);
   const summariser = createSummariser(RECORDER_TALLIES);
   summariser.add(trace);
   const summary = summariser.finish();
   const columns = encodeTrace(trace);
+  freeGarbageBeside(trace);
 
   const isWhole = columns.length <= embeddedLimitBytes;
   // Thinned spans lie further apart and so take more bytes each: hence the margin.
@@ -67,6 +72,7 @@ export async function writeResult(
     ? undefined
     : `This file holds an overview: its time chart has the longest of every ${keepOneIn} events. ${SEE_ALL}`;
   const embedded = isWhole ? columns : encodeTrace(trace, { keepOneIn });
+  freeGarbageBeside(trace);
   const page = await offlinePage(viewer, { summary, notice }, new Map([[COLUMNS, embedded]]));
   await writeFiles(folder, trace, { summary, columns, page });
   return summary;

@@ -1,4 +1,5 @@
 /** Real recordings for the benchmarks of conversion. They are made once and kept, with the programs they name. */
+import assert from 'node:assert/strict';
 import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
@@ -29,19 +30,25 @@ async function cached(name, make) {
 const program = (name, source, flags) =>
   cached(name, (path) => run('g++', ['-O2', ...flags, '-o', path, join(WORKLOADS, source)], SLOW));
 
+export async function perfSampleCount(file) {
+  return Number(/SAMPLE events:\s+(\d+)/.exec(await run('perf', ['report', '--stats', '-i', file]))[1]);
+}
+
 async function sample(name, workload, samples, hertz, flags) {
   const event = ['-e', 'cpu-clock', '-c', String(1e9 / hertz), ...flags];
   // The workload gives way to perf, which would otherwise lose samples.
   const command = ['nice', '-n', '19', workload, String(samples / hertz / THREADS), String(THREADS)];
-  return cached(name, (path) =>
-    run('perf', ['record', '-q', '--no-bpf-event', '-o', path, ...event, '--', ...command], SLOW),
-  );
+  return cached(name, async (path) => {
+    await run('perf', ['record', '-q', '--no-bpf-event', '-o', path, ...event, '--', ...command], SLOW);
+    const count = await perfSampleCount(path);
+    assert.ok(count >= 0.93 * samples, `perf kept only ${count} of ${samples} samples: use an idle machine`);
+  });
 }
 
 /** About 170 bytes each. */
 export async function framePointerSamples(samples) {
   const workload = await program('many-stacks-fp', 'many-stacks.cc', ['-fno-omit-frame-pointer']);
-  return sample(`fp-${samples}.data`, workload, samples, 50_000, ['-g', '-m', '1M']);
+  return sample(`fp-${samples}.data`, workload, samples, 50_000, ['-g', '-m', '8M']);
 }
 
 export async function dwarfSamples(samples, copyBytes = 8192) {

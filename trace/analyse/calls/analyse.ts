@@ -1,6 +1,6 @@
 /** `probes`: hits become calls. */
 import type { ProbeManifest } from '../../../contract/probe-manifest.ts';
-import type { ThreadIndex } from '../../model.ts';
+import type { SliceSet, ThreadIndex } from '../../model.ts';
 import type { Analyser } from '../analyser.ts';
 import type { TraceBuilder } from '../builder.ts';
 import { type Hits, readHits } from './hits.ts';
@@ -25,9 +25,8 @@ function goroutineLanes(builder: TraceBuilder): LaneOf {
 
 function warnOfTailCalls(calls: Calls, { functions }: ProbeManifest, builder: TraceBuilder): void {
   const cutShort = new Set<number>();
-  calls.outcome
-    .finish()
-    .forEach((outcome, call) => outcome === TAIL_CALLED && cutShort.add(calls.function.values[call]));
+  const next = (from: number): number => calls.outcome.indexOf(TAIL_CALLED, from);
+  for (let call = next(0); call >= 0; call = next(call + 1)) cutShort.add(calls.function[call]);
   if (cutShort.size === 0) return;
   const names = [...cutShort].slice(0, 5).map((index) => functions[index].name);
   if (cutShort.size > names.length) names.push(`${cutShort.size - names.length} more`);
@@ -37,14 +36,16 @@ function warnOfTailCalls(calls: Calls, { functions }: ProbeManifest, builder: Tr
   });
 }
 
-export function addCalls(hits: Hits[], probes: ProbeManifest, builder: TraceBuilder): void {
+export function addCalls(hits: Hits[], probes: ProbeManifest, builder: TraceBuilder): SliceSet {
   const calls = pairCalls(hits, probes, builder.threads);
   warnOfTailCalls(calls, probes, builder);
-  builder.slices.push({
+  const set = {
     kind: 'calls',
     names: probes.functions.map(({ name, probe, binary }) => ({ label: probe, name, binary })),
     ...nestCalls(calls, goroutineLanes(builder)),
-  });
+  };
+  builder.slices.push(set);
+  return set;
 }
 
 export const analyseProbes: Analyser = async ({ manifest: { probes }, files, builder }) => {

@@ -100,7 +100,8 @@ async function readFile(
     if (id >= probes.sites.length || !counts(tid, timeNs)) return;
     const { stack, staysWithin, enters } = probes.sites[id];
     const thread = recording.threadOf(pid, tid);
-    const [sp, ra] = [addressAt(view, at + SP), addressAt(view, at + RA)];
+    const sp = addressAt(view, at + SP);
+    const ra = addressAt(view, at + RA);
     if (stack === 'goroutine') {
       // Go moves its stacks, so the position is counted from the top.
       return hits.push(timeNs, id, thread, sp - addressAt(view, at + TO), ra, addressAt(view, at + G));

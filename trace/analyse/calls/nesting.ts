@@ -10,19 +10,19 @@ export type LaneOf = (thread: ThreadIndex, lane: number) => ThreadIndex;
  * a million goroutines, so they take turns on as many lanes as are in a probed call at once.
  */
 function tracksOf(calls: Calls, laneOf: LaneOf): Int32Array {
-  const track = calls.thread.finish().slice();
+  const track = calls.thread.slice();
   const busyUntilNs = new Map<ThreadIndex, number>();
   const placed = new Map<number, { track: ThreadIndex; untilNs: number }>();
   for (let call = 0; call < track.length; call++) {
-    const goroutine = calls.goroutine.values[call];
+    const goroutine = calls.goroutine[call];
     if (goroutine < 0) continue;
-    const startNs = calls.startNs.values[call];
+    const startNs = calls.startNs[call];
     let place = placed.get(goroutine);
     for (let lane = 0; place === undefined || place.untilNs < startNs; lane++) {
       const candidate = laneOf(track[call], lane);
       if ((busyUntilNs.get(candidate) ?? -1) < startNs) place = { track: candidate, untilNs: startNs };
     }
-    place.untilNs = Math.max(place.untilNs, calls.endNs.values[call]);
+    place.untilNs = Math.max(place.untilNs, calls.endNs[call]);
     placed.set(goroutine, place);
     busyUntilNs.set(place.track, place.untilNs);
     track[call] = place.track;
@@ -32,15 +32,17 @@ function tracksOf(calls: Calls, laneOf: LaneOf): Int32Array {
 
 export function nestCalls(calls: Calls, laneOf: LaneOf): Omit<SliceSet, 'kind' | 'names'> {
   const track = tracksOf(calls, laneOf);
-  const startNs = calls.startNs.finish();
-  const endNs = calls.endNs.finish();
-  const durationNs = endNs.map((end, call) => end - startNs[call]);
-  const selfNs = durationNs.slice();
+  const { startNs, endNs, outcome } = calls;
+  const durationNs = new Float64Array(track.length);
+  const selfNs = new Float64Array(track.length);
+  const flags = new Uint8Array(track.length);
   const depth = new Int32Array(track.length);
   // Per track, the latest call at each depth.
   const latest: number[][] = [];
 
   for (let call = 0; call < track.length; call++) {
+    selfNs[call] = durationNs[call] = endNs[call] - startNs[call];
+    if (outcome[call] === OPEN) flags[call] = UNFINISHED;
     const above = (latest[track[call]] ??= []);
     while (above.length > 0 && endNs[above[above.length - 1]] < startNs[call]) above.pop();
     let level = above.length;
@@ -52,6 +54,5 @@ export function nestCalls(calls: Calls, laneOf: LaneOf): Omit<SliceSet, 'kind' |
     depth[call] = level;
   }
 
-  const flags = calls.outcome.finish().map((outcome) => (outcome === OPEN ? UNFINISHED : 0));
-  return { track, name: calls.function.finish(), depth, startNs, durationNs, flags, values: { selfNs } };
+  return { track, name: calls.function, depth, startNs, durationNs, flags, values: { selfNs } };
 }

@@ -5,7 +5,6 @@
  */
 import type { ProbeManifest, ProbeSite } from '../../../contract/probe-manifest.ts';
 import type { Thread } from '../../model.ts';
-import { Column } from '../column.ts';
 import { type Hits, THREAD_ENDS } from './hits.ts';
 
 export const OPEN = 0;
@@ -14,16 +13,25 @@ export const RETURNED = 1;
 export const TAIL_CALLED = 2;
 
 /** In order of start. */
-export class Calls {
-  readonly function = new Column(Int32Array);
-  readonly thread = new Column(Int32Array);
+export type Calls = {
+  function: Int32Array;
+  thread: Int32Array;
   /** Tells one goroutine's calls from another's; -1 outside Go. */
-  readonly goroutine = new Column(Int32Array);
-  readonly startNs = new Column(Float64Array);
+  goroutine: Int32Array;
+  startNs: Float64Array;
   /** For a call that is still OPEN, the last hit beneath it. */
-  readonly endNs = new Column(Float64Array);
-  readonly outcome = new Column(Uint8Array);
-}
+  endNs: Float64Array;
+  outcome: Uint8Array;
+};
+
+const emptyCalls = (length: number): Calls => ({
+  function: new Int32Array(length),
+  thread: new Int32Array(length),
+  goroutine: new Int32Array(length),
+  startNs: new Float64Array(length),
+  endNs: new Float64Array(length),
+  outcome: new Uint8Array(length),
+});
 
 interface Frame {
   call: number;
@@ -38,6 +46,7 @@ interface Frame {
 
 /** A thread's user stack, its kernel stack, or a goroutine's. */
 interface Stack {
+  key: number | string;
   goroutine: number;
   open: Frame[];
   /** Frames that the stack pointer has passed, by position. They are dead, or on a stack that may be resumed. */
@@ -46,12 +55,15 @@ interface Stack {
 }
 
 class Pairing {
-  readonly calls = new Calls();
+  private readonly calls: Calls;
+  private entered = 0;
   private readonly probes: ProbeManifest;
   private readonly threads: Thread[];
   private readonly stacks = new Map<number | string, Stack>();
+  private last: Stack | undefined;
 
-  constructor(probes: ProbeManifest, threads: Thread[]) {
+  constructor(probes: ProbeManifest, threads: Thread[], mostCalls: number) {
+    this.calls = emptyCalls(mostCalls);
     this.probes = probes;
     this.threads = threads;
   }
@@ -78,15 +90,21 @@ class Pairing {
 
   finish(): Calls {
     for (const key of this.stacks.keys()) this.abandon(key);
-    return this.calls;
+    const columns = Object.entries(this.calls).map(([name, column]) => [
+      name,
+      column.subarray(0, this.entered),
+    ]);
+    return Object.fromEntries(columns) as Calls;
   }
 
   private stackOf(site: ProbeSite, { pid, tid }: Thread, goroutine: number): Stack {
     let key: number | string = site.stack === 'kernel' ? ~tid : tid;
     if (site.stack === 'goroutine') key = `${pid} ${goroutine}`;
+    if (key === this.last?.key) return this.last;
     let stack = this.stacks.get(key);
     if (stack === undefined) {
       stack = {
+        key,
         goroutine: site.stack === 'goroutine' ? this.stacks.size : -1,
         open: [],
         parked: new Map(),
@@ -94,7 +112,7 @@ class Pairing {
       };
       this.stacks.set(key, stack);
     }
-    return stack;
+    return (this.last = stack);
   }
 
   private abandon(key: number | string): void {
@@ -105,7 +123,7 @@ class Pairing {
 
   private park(stack: Stack, index: number): void {
     const [frame] = stack.open.splice(index, 1);
-    this.calls.endNs.values[frame.call] = stack.lastHitNs;
+    this.calls.endNs[frame.call] = stack.lastHitNs;
     stack.parked.set(frame.position, frame);
   }
 
@@ -126,13 +144,11 @@ class Pairing {
     if (stack.parked.size > 0) stack.parked.delete(position);
 
     const { calls } = this;
-    const call = calls.function.length;
-    calls.function.push(entered);
-    calls.thread.push(hits.thread[row]);
-    calls.goroutine.push(stack.goroutine);
-    calls.startNs.push(hits.timeNs[row]);
-    calls.endNs.push(hits.timeNs[row]);
-    calls.outcome.push(OPEN);
+    const call = this.entered++;
+    calls.function[call] = entered;
+    calls.thread[call] = hits.thread[row];
+    calls.goroutine[call] = stack.goroutine;
+    calls.startNs[call] = calls.endNs[call] = hits.timeNs[row];
     if (this.probes.functions[entered].entryOnly) return;
     open.push({ call, function: entered, site, position, returnAddress, source: hits, isRestarting: false });
   }
@@ -159,14 +175,18 @@ class Pairing {
   /** Across missing hits, this exit could be that of a later call from the same place. */
   private end({ call, source }: Frame, site: ProbeSite, timeNs: number): void {
     const { startNs, endNs, outcome } = this.calls;
-    if (source.hasGapWithin(startNs.values[call], timeNs)) return;
-    endNs.values[call] = timeNs;
-    outcome.values[call] = site.tailCall ? TAIL_CALLED : RETURNED;
+    if (source.hasGapWithin(startNs[call], timeNs)) return;
+    endNs[call] = timeNs;
+    outcome[call] = site.tailCall ? TAIL_CALLED : RETURNED;
   }
 }
 
 export function pairCalls(sources: Hits[], probes: ProbeManifest, threads: Thread[]): Calls {
-  const pairing = new Pairing(probes, threads);
+  const pairing = new Pairing(
+    probes,
+    threads,
+    sources.reduce((sum, { length }) => sum + length, 0),
+  );
   const cursors = sources.filter(({ length }) => length > 0).map((hits) => ({ hits, row: 0 }));
   while (cursors.length > 0) {
     let next = cursors[0];

@@ -54,10 +54,11 @@ function matchEvents(events: PerfEvent[]): { probes: ProbeManifest; siteOf: Int3
 }
 
 export interface ProbePairs {
-  /** False for a sample that is to be kept as one: another event's, or an entry with its callers. */
+  /** True for a return. An entry stays a sample too, which tells who called. */
   takes(sample: Sample): boolean;
   noteLoss(): void;
-  finish(): void;
+  /** A plain file's times count from its first sample. */
+  finish(firstNs: number): void;
 }
 
 export function probePairsOf(recording: Recording, builder: TraceBuilder): ProbePairs | undefined {
@@ -98,9 +99,12 @@ export function probePairsOf(recording: Recording, builder: TraceBuilder): Probe
       const site = siteOf[sample.event.index];
       if (site < 0) return false;
       add(sample, site);
-      return probes.sites[site].enters === undefined || (sample.chainLength === 0 && sample.stackBytes === 0);
+      return probes.sites[site].enters === undefined;
     },
     noteLoss: () => hits.noteLoss(),
-    finish: () => addCalls([hits], probes, builder),
+    finish(firstNs) {
+      const { startNs } = addCalls([hits], probes, builder);
+      for (let call = 0; call < startNs.length; call++) startNs[call] -= firstNs;
+    },
   };
 }
