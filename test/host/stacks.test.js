@@ -6,6 +6,7 @@ import { analyseFile } from '../../trace/analyse/file.ts';
 import { WORKLOADS, compile } from '../support/compile.js';
 import { needs } from '../support/needs.js';
 import { attempt, run, scratch, start, until } from '../support/run.js';
+import { assertShare, matching } from '../support/stacks.js';
 
 const DWARF = ['--call-graph', 'dwarf,8192'];
 const LARGE_COPIES = ['--call-graph', 'dwarf,32768'];
@@ -48,17 +49,6 @@ async function perfScript(file) {
   return samples.map((sample) => names(sample).reverse().join(';'));
 }
 
-function assertShare(stacks, pattern, share) {
-  assert.ok(stacks.length >= 5, `only ${stacks.length} stacks to match with ${pattern}`);
-  const others = stacks.filter((stack) => !pattern.test(stack));
-  const examples = [...new Set(others)].slice(0, 8).join('\n');
-  assert.ok(
-    others.length <= (1 - share) * stacks.length,
-    `${others.length} of ${stacks.length} are not ${pattern}:\n${examples}`,
-  );
-}
-
-const matching = (stacks, pattern) => stacks.filter((stack) => pattern.test(stack));
 /** Before `main` there is the loader, and after it the kernel tears the process down. */
 const whileRunning = ({ stacks, user }) =>
   user.filter((stack, index) => stack && !/execve|do_exit|_dl_|ld-linux/.test(stacks[index]));
@@ -199,6 +189,17 @@ test(
     assert.ok(!mapped.warnings.some(({ code }) => code === 'PerfMapMissing'));
   },
 );
+
+test("Node's stacks are those of perf script", needs('root', 'perf'), async (t) => {
+  const file = join(scratch(), 'perf.data');
+  const script = join(WORKLOADS, 'stacks/spin.js');
+  const node = [process.execPath, '--perf-basic-prof', '--import', script, '--print', 'process.pid'];
+  const pid = Number.parseInt(
+    await run('perf', [...recordArgs(file, FRAME_POINTERS), '--', ...node], { cwd: scratch() }),
+  );
+  t.after(() => rmSync(`/tmp/perf-${pid}.map`));
+  await assertSameAsPerf(file, (await analyse(file)).stacks, /node::Start;(?=.*hotLoop)/);
+});
 
 test(
   "the stacks of Debian's redis-server reach main",

@@ -8,6 +8,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 export const ROOT = resolve(import.meta.dirname, '../..');
 export const FLEETPROF = join(ROOT, 'bin/fleetprof');
 
+// Debian's login shells may name a public server here, which perf and fleetprof would both ask.
+delete process.env.DEBUGINFOD_URLS;
+
 let scratchRoot;
 
 /** A new empty folder, removed when the test file ends. */

@@ -6,7 +6,6 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { type Bounds, CallFrames } from '../../unwind/call-frames.ts';
 import { attempt } from '../attempt.ts';
-import type { ElfFile } from '../elf/file.ts';
 import { listFunctions } from '../elf/functions.ts';
 import type { ElfPair } from '../file-symbols.ts';
 import { debugFrameOf } from './debug-frame.ts';
