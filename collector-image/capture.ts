@@ -1,11 +1,12 @@
 /** One node's part in a session: find the target, arm, record, disarm, and save what only the node knows. */
-import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { machine, release } from 'node:os';
 import { join } from 'node:path';
-import { Failure } from '../contract/errors.ts';
+import { Failure, errnoOf } from '../contract/errors.ts';
 import { FORMAT_VERSION } from '../contract/format.ts';
 import { MANIFEST, SYMBOLS, rawFolder } from '../contract/layout.ts';
 import type { CaptureManifest } from '../contract/manifest.ts';
+import { someOf } from '../contract/problems.ts';
 import { WarningList } from './warnings.ts';
 import { requireRoot } from './host/privileges.ts';
 import { requireProgram } from './host/program.ts';
@@ -13,10 +14,17 @@ import type { Armed, RecorderContext } from './recorders/recorder.ts';
 import { RECORDERS } from './recorders/recorders.ts';
 import type { CaptureControl, CaptureRequest } from './request.ts';
 import { SymbolSaver } from './symbols/saver.ts';
-import { findTarget } from './targets/target.ts';
+import { isAlive, statOf } from './targets/proc.ts';
+import { describeContainer, findTarget } from './targets/target.ts';
 import { untilEnd, untilStart } from './timing.ts';
 
 type Span = Pick<CaptureManifest, 'startMonotonicNs' | 'startEpochMs' | 'durationNs'>;
+
+const SYMBOLS_NOT_SAVED = {
+  code: 'SymbolsNotSaved',
+  message:
+    'Frames have no names, because the node ran out of memory or disk, or was interrupted, while it saved the symbol files.',
+};
 
 const recordsAnything = (armed: Map<string, Armed>): boolean =>
   RECORDERS.some(({ key, isAuxiliary }) => armed.has(key) && !isAuxiliary);
@@ -67,6 +75,22 @@ async function stopAll(
   return manifest;
 }
 
+/** The recording goes on while any container is left, and would not show why the others fell silent. */
+function warnOfEnded({ target, warn }: RecorderContext): void {
+  const ended = target.containers.filter(
+    ({ processes }) => processes.length > 0 && !processes.some(({ pid }) => isAlive(statOf(pid))),
+  );
+  if (ended.length === 0 || ended.length === target.containers.length) return;
+  const names = someOf(ended.map(({ info }) => describeContainer(info)));
+  warn({ code: 'TargetEnded', message: `The processes of ${names} ended during the recording.` });
+}
+
+function writeManifest(raw: string, manifest: CaptureManifest): CaptureManifest {
+  writeFileSync(join(raw, `${MANIFEST}.part`), JSON.stringify(manifest));
+  renameSync(join(raw, `${MANIFEST}.part`), join(raw, MANIFEST));
+  return manifest;
+}
+
 export async function capture(request: CaptureRequest, control: CaptureControl): Promise<CaptureManifest> {
   const { node, spec, trusted, maxFunctions, owner } = request;
   requireRoot();
@@ -106,6 +130,7 @@ export async function capture(request: CaptureRequest, control: CaptureControl):
     }
     await untilStart(control.armed(warnings.list()), control.stop);
     span = await record(context, [...armed.values()], control);
+    if (request.target.kind === 'containers') warnOfEnded(context);
   } catch (error) {
     await stopAll(armed);
     throw error;
@@ -113,7 +138,8 @@ export async function capture(request: CaptureRequest, control: CaptureControl):
   const recorded = await stopAll(armed);
   await target.command?.end();
 
-  const manifest: CaptureManifest = {
+  // Saving symbol files takes time, memory and disk, so the recording is first made whole without them.
+  const bare = writeManifest(raw, {
     formatVersion: FORMAT_VERSION,
     node,
     machine: machine(),
@@ -125,10 +151,15 @@ export async function capture(request: CaptureRequest, control: CaptureControl):
     ),
     keepStackCopies: spec.cpu.keepStackCopies,
     ...recorded,
-    ...symbols.save(),
-    warnings: warnings.list(),
-  };
-  writeFileSync(join(raw, `${MANIFEST}.part`), JSON.stringify(manifest));
-  renameSync(join(raw, `${MANIFEST}.part`), join(raw, MANIFEST));
-  return manifest;
+    binaries: [],
+    perfMaps: [],
+    warnings: [...warnings.list(), SYMBOLS_NOT_SAVED],
+  });
+  try {
+    return writeManifest(raw, { ...bare, ...symbols.save(), warnings: warnings.list() });
+  } catch (error) {
+    if (errnoOf(error) !== 'ENOSPC') throw error;
+    rmSync(join(raw, `${MANIFEST}.part`), { force: true });
+    return bare;
+  }
 }

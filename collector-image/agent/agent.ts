@@ -5,9 +5,22 @@ import { Counter, Gauge, type Registry } from 'prom-client';
 import { Mirror } from '../../contract/kube/mirror.ts';
 import { type NodeCapture, capturePath, hasEnded } from '../../contract/kube/objects.ts';
 import { problemOf } from '../../contract/problems.ts';
+import { pause } from '../../contract/service/retry.ts';
 import { Run, type Surroundings, sweepProbes } from './run.ts';
+import { isNearlyFull } from './scratch.ts';
 
 const UID_PATTERN = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+const SCRATCH_CHECK_MS = 250;
+
+const SHUT_DOWN = {
+  code: 'CollectorStopped',
+  message: 'the collector was shut down, which ended the recording early',
+};
+const SCRATCH_FULL = {
+  code: 'ScratchFull',
+  message:
+    "the node's space for recordings is full, which ended the recording early: raise the chart's collector.scratchSize",
+};
 
 export class Agent {
   readonly #around: Surroundings;
@@ -19,6 +32,7 @@ export class Agent {
   readonly #ended: Counter<'phase'>;
   readonly #uploadedBytes: Counter;
   readonly #active: Gauge;
+  #guarding: Promise<void> | undefined;
   #state: 'starting' | 'open' | 'closed' = 'starting';
 
   constructor(around: Surroundings, registry: Registry) {
@@ -69,7 +83,7 @@ export class Agent {
   /** Takes no more captures, and waits for the recordings in progress to be cut short and uploaded. */
   async stop(): Promise<void> {
     this.#state = 'closed';
-    for (const { run } of this.#runs.values()) run.windUp();
+    for (const { run } of this.#runs.values()) run.windUp(SHUT_DOWN);
     await Promise.all([...this.#runs.values()].map(({ done }) => done));
     this.#watching.abort();
   }
@@ -84,8 +98,20 @@ export class Agent {
     if (this.#state === 'open' && !this.#runs.has(uid) && !this.#finished.has(uid)) {
       const run = new Run(this.#around, capture);
       this.#runs.set(uid, { run, done: this.#see(uid, run) });
+      this.#guarding ??= this.#guardScratch();
     }
     this.#runs.get(uid)?.run.follow(capture);
+  }
+
+  /** Runs for as long as any capture does. */
+  async #guardScratch(): Promise<void> {
+    const { scratch, scratchBytes } = this.#around;
+    do {
+      if (await isNearlyFull(scratch, scratchBytes))
+        for (const { run } of this.#runs.values()) run.windUp(SCRATCH_FULL);
+      await pause(SCRATCH_CHECK_MS);
+    } while (this.#runs.size > 0);
+    this.#guarding = undefined;
   }
 
   async #see(uid: string, run: Run): Promise<void> {

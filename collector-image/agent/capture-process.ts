@@ -2,12 +2,12 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { errnoOf } from '../../contract/errors.ts';
 import { entryPoint } from '../../contract/package-root.ts';
-import type { Ending, Order, Report } from './messages.ts';
+import type { Death, Ending, Order, Report } from './messages.ts';
 
 export class CaptureProcess {
   readonly #child: ChildProcess;
   /** Its last report, or how it died without one. */
-  readonly ended: Promise<Ending | { type: 'died'; how: string }>;
+  readonly ended: Promise<Ending | Death>;
 
   constructor(onReport: (report: Exclude<Report, Ending>) => void) {
     // In a process group of its own, which perf and objdump join.

@@ -1,7 +1,7 @@
 /** One capture's process. Its memory and libraries go when it ends, and its crash takes no other capture along. */
 import { readFile, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { Failure } from '../../contract/errors.ts';
+import { Failure, errnoOf } from '../../contract/errors.ts';
 import { MANIFEST, rawFolder } from '../../contract/layout.ts';
 import type { CaptureManifest } from '../../contract/manifest.ts';
 import { firstFew, problemOf } from '../../contract/problems.ts';
@@ -55,7 +55,8 @@ async function work(assignment: Assignment): Promise<Ending> {
     return { type: 'uploaded', bytes };
   } catch (error) {
     if (!(error instanceof Failure)) console.error(error);
-    return { type: 'failed', error: problemOf(error, 'CaptureFailed') };
+    const code = errnoOf(error) === 'ENOSPC' ? 'ScratchFull' : 'CaptureFailed';
+    return { type: 'failed', error: problemOf(error, code) };
   }
 }
 

@@ -1,11 +1,20 @@
 import { ceilingsFromSettings } from '../../contract/ceilings.ts';
+import { UsageError } from '../../contract/errors.ts';
 import { connectInCluster } from '../../contract/kube/client.ts';
 import { type Service, runService } from '../../contract/service/service.ts';
-import { setting, urlSetting } from '../../contract/service/settings.ts';
+import { optionalSetting, setting, urlSetting } from '../../contract/service/settings.ts';
+import { SIZE_PATTERN, sizeBytes } from '../../contract/spec/units.ts';
 import { trustedNamespaces } from '../../contract/trust.ts';
 import { Admission } from './admission.ts';
 import { Agent } from './agent.ts';
 import { reportKernel } from './report.ts';
+
+function scratchBytes(): number {
+  const size = optionalSetting('SCRATCH_SIZE');
+  if (size === undefined) return Infinity;
+  if (SIZE_PATTERN.test(size)) return sizeBytes(size);
+  throw new UsageError(`FLEETPROF_SCRATCH_SIZE must be a size, such as 8Gi, not "${size}"`);
+}
 
 async function start(service: Service): Promise<void> {
   const node = setting('NODE_NAME');
@@ -13,6 +22,7 @@ async function start(service: Service): Promise<void> {
     node,
     log: service.log.child({ node }),
     scratch: setting('SCRATCH', '/scratch'),
+    scratchBytes: scratchBytes(),
     trustedNamespaces: trustedNamespaces(),
     admission: new Admission(trustedNamespaces(), ceilingsFromSettings()),
     controllerUrl: urlSetting('CONTROLLER_URL').href,

@@ -27,6 +27,12 @@ export type Order =
 
 export type Ending = { type: 'uploaded'; bytes: number } | { type: 'failed'; error: Problem };
 
+/** The process ended without a last report. */
+export interface Death {
+  type: 'died';
+  how: string;
+}
+
 export type Report =
   | { type: 'armed'; warnings: Problem[] }
   | { type: 'started'; epochMs: number }

@@ -15,7 +15,7 @@ import { durationMs } from '../../contract/spec/units.ts';
 import { sweep } from '../probes/sweep.ts';
 import type { Admission } from './admission.ts';
 import { CaptureProcess } from './capture-process.ts';
-import type { Assignment, Ending, Order, Report } from './messages.ts';
+import type { Assignment, Death, Ending, Order, Report } from './messages.ts';
 import { podsOnNode, targetOf } from './pods.ts';
 import { Reporter } from './reporter.ts';
 
@@ -25,12 +25,15 @@ const STEP_MINUTES = 5;
 /** A start further off than this is a wrong clock. */
 const LONGEST_LEAD_MS = 30_000;
 const DISARM_MS = 20_000;
+/** An older capture is not armed again after a restart, since arming it may be what kills the collector. */
+const REARM_WITHIN_MS = MINUTE_MS;
 
 export interface Surroundings {
   kube: Kube;
   log: Logger;
   node: string;
   scratch: string;
+  scratchBytes: number;
   trustedNamespaces: string[];
   admission: Admission;
   controllerUrl: string;
@@ -75,9 +78,8 @@ export class Run {
   }
 
   /** Keeps and uploads what has been recorded. */
-  windUp(): void {
-    const message = 'the collector was shut down, which ended the recording early';
-    this.#order({ type: 'stop', warning: { code: 'CollectorStopped', message } });
+  windUp(warning: Problem): void {
+    this.#order({ type: 'stop', warning });
   }
 
   discard(cause?: Problem): void {
@@ -107,8 +109,8 @@ export class Run {
 
   #explain(error: Problem): Problem {
     const stop = this.#orders.get('stop');
-    const shutDown = error.code === 'Stopped' && stop?.type === 'stop' ? stop.warning : undefined;
-    return this.#cause ?? shutDown ?? error;
+    const woundUp = error.code === 'Stopped' && stop?.type === 'stop' ? stop.warning : undefined;
+    return this.#cause ?? woundUp ?? error;
   }
 
   async #work(): Promise<Ending> {
@@ -116,17 +118,28 @@ export class Run {
     if (assignment.request && (this.#orders.has('stop') || this.#orders.has('discard'))) {
       throw new Failure('Stopped', 'stopped before the recording began');
     }
+    let ending = await this.#delegate(assignment);
+    if (ending.type === 'died' && this.#hasRecording() && !this.#orders.has('discard'))
+      ending = await this.#delegate({ ...assignment, request: undefined });
+    if (ending.type !== 'died') return ending;
+    throw new Failure(
+      'CaptureCrashed',
+      `the recording process died (${ending.how}): see the collector's log and memory limit`,
+    );
+  }
+
+  async #delegate(assignment: Assignment): Promise<Ending | Death> {
     this.#process = new CaptureProcess((report) => this.#hear(report));
     for (const order of [{ type: 'assign', assignment } as const, ...this.#orders.values()])
       this.#process.send(order);
     const ending = await this.#process.ended;
     this.#process = undefined;
-    if (ending.type !== 'died') return ending;
-    await sweepProbes(this.#around);
-    throw new Failure(
-      'CaptureCrashed',
-      `the recording process died (${ending.how}): see the collector's log and memory limit`,
-    );
+    if (ending.type === 'died') await sweepProbes(this.#around);
+    return ending;
+  }
+
+  #hasRecording(): boolean {
+    return existsSync(join(this.#folder, rawFolder(this.#around.node), MANIFEST));
   }
 
   async #assignment(): Promise<Assignment> {
@@ -140,11 +153,14 @@ export class Run {
       destination: { capture: { namespace, name, uid }, controllerUrl, tokenFile },
     };
     if (status?.phase) {
-      if (existsSync(join(folder, rawFolder(node), MANIFEST))) return { ...common, warnings: [] };
-      throw new Failure(
-        'CollectorRestarted',
-        `the collector restarted in phase ${status.phase}: record again`,
-      );
+      if (this.#hasRecording()) return { ...common, warnings: [] };
+      if (spec.startTime || Date.now() - Date.parse(metadata.creationTimestamp) > REARM_WITHIN_MS) {
+        throw new Failure(
+          'CollectorRestarted',
+          `the collector restarted in phase ${status.phase}: record again`,
+        );
+      }
+      await rm(folder, { recursive: true, force: true });
     }
 
     this.#reporter.report({ phase: 'Arming' });

@@ -71,6 +71,13 @@ export class S3Store implements Store {
     }
   }
 
+  /** The prefixes directly below `prefix/`, without the cost of listing what is in them. */
+  async *folders(prefix: string): AsyncIterable<string> {
+    const items = this.#client.listObjectsV2(this.#bucket, `${prefix}/`, false);
+    for await (const item of items as AsyncIterable<BucketItem>)
+      if (item.prefix) yield item.prefix.slice(0, -1);
+  }
+
   async remove(keys: string[]): Promise<void> {
     // S3 answers 200 and lists the keys that it refused.
     const [refused] = await this.#client.removeObjects(this.#bucket, keys);

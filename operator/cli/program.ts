@@ -95,6 +95,10 @@ function addServices(program: Command): void {
   for (const [name, load] of Object.entries(services)) {
     program.command(name, { hidden: true }).action(async () => (await load()).main());
   }
+  program
+    .command('uninstall-hook', { hidden: true })
+    .argument('<HOOK>', 'pre-delete or post-delete')
+    .action(async (hook: string) => (await import('../controller/uninstall.ts')).main(hook));
 }
 
 /** Returns the exit code: 0 when results were written, 1 when not, 2 for a wrong call or manifest. */

@@ -1,19 +1,23 @@
 import type { Kube } from '../../contract/kube/client.ts';
 import type { ProfileSession } from '../../contract/kube/objects.ts';
 import type { Logger } from '../../contract/service/service.ts';
-import type { Store } from '../../contract/store/store.ts';
+import { GROUP } from '../../contract/spec/version.ts';
 import type { Dispatcher } from '../queue/dispatcher.ts';
 import type { Cache } from './cache.ts';
 import type { ControllerMetrics } from './metrics.ts';
+import type { Tree } from './retention.ts';
+import type { Sweeper } from './sweeper.ts';
 import type { Places } from './places.ts';
 
+export const FINALIZER = `${GROUP}/results`;
 export const WRITES_AT_ONCE = 16;
 
 /** What a reconcile works with. */
 export interface Context {
   kube: Kube;
   cache: Cache;
-  store: Store;
+  store: Tree;
+  sweeper: Sweeper;
   jobs: Dispatcher;
   log: Logger;
   metrics: ControllerMetrics;

@@ -17,6 +17,7 @@ import { grantServer } from './grants.ts';
 import { type LeaderView, controllerMetrics } from './metrics.ts';
 import { Places } from './places.ts';
 import { reconcile } from './reconcile.ts';
+import { Sweeper } from './sweeper.ts';
 import { WorkQueue } from './work-queue.ts';
 
 async function start(service: Service): Promise<void> {
@@ -42,10 +43,12 @@ async function start(service: Service): Promise<void> {
     const ended = once(signal, 'abort');
     const queue = new WorkQueue((uid) => reconcile(context, uid));
     const cache = new Cache(kube, (uid) => queue.add(uid), warn('a watch failed'));
+    const sweeper = new Sweeper(kube, store, log);
     const context: Context = {
       kube,
       cache,
       store,
+      sweeper,
       jobs,
       log,
       metrics,
@@ -58,6 +61,7 @@ async function start(service: Service): Promise<void> {
     log.info('leading');
     await Promise.race([Promise.all([cache.sessions.start(signal), cache.captures.start(signal)]), ended]);
     if (!signal.aborted) queue.start();
+    void sweeper.run(signal);
     await ended;
     await queue.stop();
     term = undefined;

@@ -8,6 +8,7 @@ import type { Problem, SessionStatus } from '../../contract/spec/status.ts';
 import { durationMs } from '../../contract/spec/units.ts';
 import type { MergeJob, Outcome } from '../queue/jobs.ts';
 import { TARGET_SKIPPED } from './placement.ts';
+import { unconvertedDueMs } from './retention.ts';
 import {
   type Phase,
   commonCause,
@@ -18,6 +19,7 @@ import {
   isFinal,
   nodesText,
   resultText,
+  secondText,
 } from './status.ts';
 
 /** For pods or a ConfigMap that were applied together with the session. */
@@ -48,6 +50,8 @@ export interface Plan {
   abandon: { capture: NodeCapture; error: Problem }[];
   convert: NodeCapture[];
   merge?: MergeJob;
+  /** The recordings that gave no result have been kept long enough. */
+  dropUnconverted?: true;
   expired?: true;
   againMs?: number;
 }
@@ -153,10 +157,13 @@ function placed(observed: Observed, chosen: number, known: Problem[], nowMs: num
   return { ...step, convert, status: { ...step.status, nodes, nodeErrors, warnings } };
 }
 
-function ended({ metadata, spec }: ProfileSession, status: SessionStatus, nowMs: number): Partial<Plan> {
+function ended(session: ProfileSession, status: SessionStatus, nowMs: number): Partial<Plan> {
+  const { metadata, spec } = session;
   const leftMs =
     Date.parse(status.completionTime ?? metadata.creationTimestamp) + durationMs(spec.ttl) - nowMs;
-  return leftMs <= 0 ? { expired: true } : { againMs: leftMs };
+  if (leftMs <= 0) return { expired: true };
+  const keptMs = (unconvertedDueMs(session) ?? Infinity) - nowMs;
+  return keptMs <= 0 ? { dropUnconverted: true, againMs: leftMs } : { againMs: Math.min(leftMs, keptMs) };
 }
 
 export function plan(observed: Observed, nowMs: number): Plan {
@@ -176,7 +183,7 @@ export function plan(observed: Observed, nowMs: number): Plan {
     chosen === undefined
       ? unplaced(observed, nowMs)
       : placed(observed, chosen, made?.warnings ?? before?.warnings ?? [], nowMs);
-  const now = new Date(nowMs).toISOString().replace(/\.\d+/, '');
+  const now = secondText(nowMs);
   const message = clip(why.message);
   const status: SessionStatus = {
     startTime: before?.startTime,

@@ -7,20 +7,19 @@ import {
   capturePath,
   sessionPath,
 } from '../../contract/kube/objects.ts';
-import { sessionPrefix } from '../../contract/layout.ts';
-import { problemOf } from '../../contract/problems.ts';
+import { MANIFEST, rawFolder, sessionPrefix } from '../../contract/layout.ts';
+import { problemOf, someOf } from '../../contract/problems.ts';
 import { eachLimited } from '../../contract/service/retry.ts';
 import type { SessionStatus } from '../../contract/spec/status.ts';
-import { GROUP } from '../../contract/spec/version.ts';
+import type { Store } from '../../contract/store/store.ts';
 import type { ConvertJob, Job } from '../queue/jobs.ts';
-import { type Context, WRITES_AT_ONCE } from './context.ts';
+import { type Context, FINALIZER, WRITES_AT_ONCE } from './context.ts';
 import { createCaptures } from './create-captures.ts';
 import { type Notice, noticesFor, publish } from './events.ts';
 import { type Observed, type Plan, plan } from './plan.ts';
-import { removeBelow } from './retention.ts';
+import { removeSession, removeUnconverted } from './retention.ts';
 import { isFinal } from './status.ts';
 
-const FINALIZER = `${GROUP}/results`;
 const WORKER_WAIT_MS = 1000;
 
 function convertJob(
@@ -52,8 +51,22 @@ async function writeStatus(
   return written;
 }
 
+/** A node may fall silent between its upload and its word of it. A bucket that does not answer holds up no verdict. */
+async function hasUploaded(store: Store, { metadata, spec, status }: NodeCapture): Promise<boolean> {
+  if (status?.phase !== 'Recording' && status?.phase !== 'Uploading') return false;
+  const key = `${sessionPrefix(metadata.namespace, spec.sessionUid)}/${rawFolder(spec.node)}/${MANIFEST}`;
+  return (await store.stat(key).catch(() => undefined)) !== undefined;
+}
+
+async function dropUnconverted(context: Context, session: ProfileSession): Promise<void> {
+  const nodes = await removeUnconverted(context.store, session);
+  if (nodes.length === 0) return;
+  const message = `removed what ${someOf(nodes)} recorded: it gave no result, and may hold copies of stack memory`;
+  tell(context, session, { type: 'Warning', reason: 'RecordingExpired', message });
+}
+
 async function driveCaptures(
-  { cache, jobs }: Context,
+  { cache, jobs, store }: Context,
   session: ProfileSession,
   all: NodeCapture[],
   next: Plan,
@@ -61,9 +74,10 @@ async function driveCaptures(
   await eachLimited(next.signal, WRITES_AT_ONCE, ({ capture, spec }) =>
     cache.patchCaptureSpec(capture, spec),
   );
-  await eachLimited(next.abandon, WRITES_AT_ONCE, ({ capture, error }) =>
-    cache.patchCaptureStatus(capture, { phase: 'Failed', error }),
-  );
+  await eachLimited(next.abandon, WRITES_AT_ONCE, async ({ capture, error }) => {
+    const isWhole = await hasUploaded(store, capture);
+    await cache.patchCaptureStatus(capture, isWhole ? { phase: 'Uploaded' } : { phase: 'Failed', error });
+  });
   const ranks = new Map(all.map((capture, rank) => [capture, rank]));
   await eachLimited(next.convert, WRITES_AT_ONCE, async (capture) => {
     const outcome = await jobs.advance(convertJob(session, capture), ranks.get(capture)!);
@@ -93,13 +107,14 @@ async function advance(context: Context, found: ProfileSession): Promise<number 
 
   const merged = next.merge && (await jobs.advance(next.merge, 0));
   if (merged) await writeStatus(context, session, plan({ ...observed, session, merged }, Date.now()).status);
+  if (next.dropUnconverted) await dropUnconverted(context, session);
   if (next.expired) await kube.delete(sessionPath(namespace, name), { uid });
   return next.againMs;
 }
 
 /** Ends the session's work, then removes its results, and only then lets it go. */
 async function finalize(
-  { kube, cache, jobs, store }: Context,
+  { kube, cache, jobs, store, sweeper }: Context,
   session: ProfileSession,
 ): Promise<number | undefined> {
   const { namespace, name, uid, finalizers = [] } = session.metadata;
@@ -124,7 +139,8 @@ async function finalize(
   }
 
   await kube.delete(capturePath(namespace), { query: { fieldSelector: `spec.sessionUid=${uid}` } });
-  await removeBelow(store, sessionPrefix(namespace, uid));
+  await removeSession(store, namespace, uid);
+  sweeper.soon();
   await cache
     .setFinalizers(
       session,

@@ -11,6 +11,9 @@ export const isFinal = (phase?: Phase): boolean =>
 
 export const nodesText = (count: number): string => (count === 1 ? '1 node' : `${count} nodes`);
 
+/** As Kubernetes writes a time. */
+export const secondText = (epochMs: number): string => new Date(epochMs).toISOString().replace(/\.\d+/, '');
+
 export function errorOf({ spec, status }: NodeCapture): NodeError | undefined {
   const unexplained = { code: 'CaptureFailed', message: 'the collector gave no reason' };
   const error = status?.phase === 'Failed' ? (status.error ?? unexplained) : status?.conversion?.error;

@@ -1,0 +1,19 @@
+/** The scratch volume's size limit. No file system shows it, and past it the kubelet evicts the pod with all it holds. */
+import { lstat, readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+
+const BLOCK_BYTES = 512;
+const LEAST_RESERVE_BYTES = 64 << 20;
+
+/** As the kubelet counts: by blocks in use. Files come and go meanwhile. */
+async function usedBytes(folder: string): Promise<number> {
+  const names = await readdir(folder, { recursive: true }).catch(() => []);
+  const files = await Promise.all(names.map((name) => lstat(join(folder, name)).catch(() => undefined)));
+  return files.reduce((sum, file) => sum + (file?.blocks ?? 0) * BLOCK_BYTES, 0);
+}
+
+/** Full, but for room for what the kernel still buffers and for the symbol files. */
+export async function isNearlyFull(folder: string, limitBytes: number): Promise<boolean> {
+  const reserveBytes = Math.min(Math.max(limitBytes / 10, LEAST_RESERVE_BYTES), limitBytes / 2);
+  return (await usedBytes(folder)) > limitBytes - reserveBytes;
+}

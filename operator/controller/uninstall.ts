@@ -1,0 +1,71 @@
+/** The chart's two hooks around `helm uninstall`. Sessions and results stay, and nothing is left waiting. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Kube, connectInCluster, ignoring } from '../../contract/kube/client.ts';
+import { type ProfileSession, capturePath, sessionPath } from '../../contract/kube/objects.ts';
+import { eachLimited } from '../../contract/service/retry.ts';
+import { integerSetting } from '../../contract/service/settings.ts';
+import { FINALIZER, WRITES_AT_ONCE } from './context.ts';
+import { conditionsFor, isFinal, secondText } from './status.ts';
+
+const POLL_MS = 500;
+const UNINSTALLED = { code: 'Uninstalled', message: 'fleetprof was uninstalled before the session ended' };
+
+const pathOf = ({ metadata }: ProfileSession): string => sessionPath(metadata.namespace, metadata.name);
+
+/** Acts on the sessions that need it, and says whether any did. One that changed meanwhile is met again. */
+async function treat(
+  kube: Kube,
+  needsIt: (session: ProfileSession) => boolean,
+  act: (session: ProfileSession) => Promise<unknown>,
+): Promise<boolean> {
+  const sessions = (await Array.fromAsync(kube.list<ProfileSession>(sessionPath()))).filter(needsIt);
+  await eachLimited(sessions, WRITES_AT_ONCE, (session) => act(session).catch(ignoring(404, 409)));
+  return sessions.length > 0;
+}
+
+/** While the release still runs: stops the recordings, and gives it time to finish them and any deletions. */
+export async function drain(kube: Kube, patienceMs: number): Promise<void> {
+  const isBusy = ({ metadata, status }: ProfileSession): boolean =>
+    metadata.deletionTimestamp ? metadata.finalizers?.includes(FINALIZER) === true : !isFinal(status?.phase);
+  const stop = async (session: ProfileSession): Promise<unknown> =>
+    session.spec.stop || kube.patch(pathOf(session), { spec: { stop: true } });
+  const deadlineMs = Date.now() + patienceMs;
+  while ((await treat(kube, isBusy, stop)) && Date.now() < deadlineMs) await sleep(POLL_MS);
+}
+
+async function letGo(kube: Kube, found: ProfileSession): Promise<void> {
+  const { namespace, uid, finalizers = [] } = found.metadata;
+  let session = found;
+  if (!isFinal(found.status?.phase)) {
+    await kube.delete(capturePath(namespace), { query: { fieldSelector: `spec.sessionUid=${uid}` } });
+    const now = secondText(Date.now());
+    const nodes = found.status?.nodes;
+    const status = {
+      ...found.status,
+      phase: 'Failed',
+      message: UNINSTALLED.message,
+      conditions: conditionsFor(found, 'Failed', UNINSTALLED, now),
+      nodes: nodes && { ...nodes, recording: 0, failed: nodes.total - nodes.succeeded },
+      completionTime: now,
+    };
+    session = await kube.replace<ProfileSession>(`${pathOf(found)}/status`, { ...found, status });
+  }
+  const { resourceVersion } = session.metadata;
+  const others = finalizers.filter((finalizer) => finalizer !== FINALIZER);
+  await kube.patch(pathOf(session), { metadata: { resourceVersion, finalizers: others } });
+}
+
+/** Once the controller is gone: fails what did not end, and takes off the finalizer that nobody would. */
+export async function release(kube: Kube): Promise<void> {
+  const isHeld = ({ metadata, status }: ProfileSession): boolean =>
+    metadata.finalizers?.includes(FINALIZER) === true || !isFinal(status?.phase);
+  while (await treat(kube, isHeld, (session) => letGo(kube, session))) await sleep(POLL_MS);
+}
+
+export async function main(hook: string): Promise<void> {
+  const kube = await connectInCluster();
+  const work =
+    hook === 'pre-delete' ? drain(kube, integerSetting('DRAIN_SECONDS', 90) * 1000) : release(kube);
+  // Without the CRDs there are no sessions.
+  await work.catch(ignoring(404));
+}
