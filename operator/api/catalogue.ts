@@ -4,6 +4,8 @@ import type { ResultId, ResultInfo } from './wire.ts';
 export interface Credentials {
   token?: string;
   key?: string;
+  /** For the headers of an authenticating proxy. */
+  header?: (name: string) => string | undefined;
 }
 
 export interface OpenResult {

@@ -6,7 +6,8 @@ import { durationMs } from '../../contract/spec/units.ts';
 import type { Store } from '../../contract/store/store.ts';
 import { signLink, verifyLink } from '../link.ts';
 import { type Catalogue, type Credentials, type OpenResult, newestFirst } from './catalogue.ts';
-import { Reviews } from './reviews.ts';
+import { type AuthProxy, proxiedUser } from './proxy.ts';
+import { Reviews, type User } from './reviews.ts';
 import type { ResultId, ResultInfo } from './wire.ts';
 
 function describeTarget({ spec: { target } }: ProfileSession): string | undefined {
@@ -21,19 +22,21 @@ export class ClusterCatalogue implements Catalogue {
   readonly #store: Store;
   readonly #secret: string;
   readonly #reviews: Reviews;
+  readonly #proxy: AuthProxy | undefined;
 
-  constructor(kube: Kube, store: Store, linkSecret: string) {
+  constructor(kube: Kube, store: Store, linkSecret: string, proxy?: AuthProxy) {
     this.#kube = kube;
     this.#store = store;
     this.#secret = linkSecret;
     this.#reviews = new Reviews(kube);
+    this.#proxy = proxy;
   }
 
   async *list(
-    { token }: Credentials,
+    credentials: Credentials,
     filter: { namespace?: string; after?: string },
   ): AsyncGenerator<ResultInfo> {
-    const user = await this.#reviews.user(token);
+    const user = this.#proxied(credentials) ?? (await this.#reviews.user(credentials.token));
     const all = [];
     for await (const session of this.#kube.list<ProfileSession>(sessionPath(filter.namespace)))
       if (!session.metadata.deletionTimestamp) all.push(this.#describe(session));
@@ -61,11 +64,18 @@ export class ClusterCatalogue implements Catalogue {
     };
   }
 
-  async #admit({ namespace, name, uid }: ResultId, { token, key }: Credentials): Promise<void> {
+  /** A token comes first, so that a user behind the proxy can still sign in as somebody else. */
+  #proxied({ token, header }: Credentials): User | undefined {
+    return this.#proxy && header && !token ? proxiedUser(this.#proxy, header) : undefined;
+  }
+
+  async #admit({ namespace, name, uid }: ResultId, credentials: Credentials): Promise<void> {
+    const { token, key } = credentials;
     if (key && verifyLink(this.#secret, namespace, uid, key)) return;
-    if (key && !token)
+    const proxied = this.#proxied(credentials);
+    if (key && !token && !proxied)
       throw new Failure('Forbidden', 'this link is not valid: copy the whole of the session’s status.url');
-    const user = await this.#reviews.user(token);
+    const user = proxied ?? (await this.#reviews.user(token));
     if (!(await this.#reviews.mayGet(user, namespace, name)))
       throw new Failure('Forbidden', `${user.username} may not get profilesessions/${name} in ${namespace}`);
   }

@@ -8,6 +8,7 @@ import { linkSecret } from '../link.ts';
 import { loadViewer } from '../viewer/bundle.ts';
 import { createApp } from './app.ts';
 import { ClusterCatalogue } from './cluster-catalogue.ts';
+import { proxyFromSettings } from './proxy.ts';
 
 /** Metrics get the route's pattern and the log the path. Neither gets the query, which can hold a link's key. */
 export function observe({ log, metrics }: Pick<Service, 'log' | 'metrics'>): RequestHandler {
@@ -36,7 +37,12 @@ export function observe({ log, metrics }: Pick<Service, 'log' | 'metrics'>): Req
 export const main = (): Promise<void> =>
   runService('api', async (service) => {
     const app = createApp({
-      catalogue: new ClusterCatalogue(await connectInCluster(), storeFromSettings(), linkSecret()),
+      catalogue: new ClusterCatalogue(
+        await connectInCluster(),
+        storeFromSettings(),
+        linkSecret(),
+        proxyFromSettings(),
+      ),
       viewer: await loadViewer(),
       before: observe(service),
       report: (err) => service.log.error({ err }, 'a request failed'),

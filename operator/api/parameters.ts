@@ -72,5 +72,6 @@ export function credentialsOf(request: Request): Credentials {
   return {
     token: /^Bearer +(\S+)$/i.exec(request.get('authorization') ?? '')?.[1],
     key: request.get(KEY_HEADER) ?? (typeof key === 'string' ? key : undefined),
+    header: (name) => request.get(name),
   };
 }
