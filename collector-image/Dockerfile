@@ -32,6 +32,8 @@ RUN apt-get update && \
     ln -s /opt/fleetprof/bin/fleetprof /usr/local/bin/fleetprof
 ENV NODE_ENV=production
 # In the node's PID namespace tini is not process 1, so it must ask for the orphans (-s).
-ENTRYPOINT ["tini", "-s", "--", "fleetprof"]
+ENTRYPOINT ["tini", "-s", "--", "env", "PATH=/opt/confined:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin", "fleetprof"]
 COPY --from=packages /src/node_modules /opt/fleetprof/node_modules
+COPY collector-image/confine /opt/confined/confine
+RUN for program in c++filt grep objdump xz; do ln -s confine /opt/confined/$program; done
 COPY --from=build /out /opt/fleetprof

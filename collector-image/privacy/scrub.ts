@@ -12,6 +12,7 @@ import { Rewriter } from '../../trace/read/rewrite.ts';
 import type { Sample } from '../../trace/read/sample.ts';
 import type { Perf } from '../perf/perf.ts';
 import type { RecorderContext } from '../recorders/recorder.ts';
+import { blankSlack } from './slack.ts';
 
 export interface Scrubbing {
   /** Returns whether the sample stays. It may change the sample's bytes. */
@@ -28,7 +29,9 @@ export async function scrub(path: string, scrubbing: Scrubbing): Promise<void> {
     rewriter.begin();
     await file.read({
       sample(sample) {
-        if (scrubbing.sample(sample)) rewriter.copy(sample.bytes.subarray(sample.recordAt, sample.recordEnd));
+        if (!scrubbing.sample(sample)) return;
+        blankSlack(sample);
+        rewriter.copy(sample.bytes.subarray(sample.recordAt, sample.recordEnd));
       },
       otherRecord(record) {
         const type = record.readUInt32LE();

@@ -38,6 +38,8 @@ async function keepOurs(submissions: Perf, completions: Perf): Promise<Set<strin
       return ours.has(completion++);
     },
   });
+  // They are all the target's, but not the slack between their fields.
+  await scrub(submissions.path, { isMachineWide: false, sample: () => true });
   return devices;
 }
 

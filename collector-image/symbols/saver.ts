@@ -16,9 +16,12 @@ import { Tail } from '../perf/tail.ts';
 import type { Target } from '../targets/target.ts';
 import { openDebugFile } from './debug-file.ts';
 import { type JitProcess, type MappedBinary, Mappings } from './mappings.ts';
+import { keepMapLines } from './perf-map.ts';
 
 const FOLLOW_MS = 50;
 const MAX_PERF_MAP_BYTES = 128 << 20;
+/** For all of a target's files together. The node's scratch space is shared with other tenants' recordings. */
+const MAX_SAVED_BYTES = 1 << 30;
 
 export type SavedSymbols = Pick<CaptureManifest, 'binaries' | 'kernelSymbols' | 'perfMaps'>;
 
@@ -44,6 +47,8 @@ export class SymbolSaver implements Disposable {
   private readonly folder: string;
   private readonly warn: (warning: Warning) => void;
   private readonly mappings: Mappings;
+  private readonly saved = new Set<Digest>();
+  private savedBytes = 0;
   private isNeeded = false;
 
   constructor(target: Target, folder: string, warn: (warning: Warning) => void) {
@@ -77,8 +82,18 @@ export class SymbolSaver implements Disposable {
 
   private store(content: Uint8Array | string): Digest {
     const digest = createHash('sha256').update(content).digest('hex');
+    if (this.saved.has(digest)) return digest;
     writeFileSync(join(this.folder, digest), content);
+    this.saved.add(digest);
+    this.savedBytes += content.length;
     return digest;
+  }
+
+  private hasRoom(): boolean {
+    if (this.savedBytes < MAX_SAVED_BYTES) return true;
+    const message = `The target's symbol files and perf maps come to more than ${MAX_SAVED_BYTES >> 30} GiB, so the rest give no names. Record fewer processes.`;
+    this.warn({ code: 'TooManySymbols', message });
+    return false;
   }
 
   private saveBinary({
@@ -91,7 +106,7 @@ export class SymbolSaver implements Disposable {
     isAmbiguous,
   }: MappedBinary): SavedBinary[] {
     // No names are better than those of a program that was copied over the one that ran.
-    if (fd === undefined || isAmbiguous || fstatSync(fd).mtimeMs !== modifiedMs) return [];
+    if (fd === undefined || isAmbiguous || fstatSync(fd).mtimeMs !== modifiedMs || !this.hasRoom()) return [];
     using resources = new DisposableStack();
     try {
       const elf = new ElfFile(fd, path);
@@ -138,19 +153,19 @@ export class SymbolSaver implements Disposable {
   /** The file is the tenant's: only lines of a perf map's form leave the node. */
   private savePerfMap(pid: number, { innerPid, view }: JitProcess): SavedSymbols['perfMaps'] {
     const path = `/tmp/perf-${innerPid}.map`;
-    const fd = view.root.open(path);
+    const fd = this.hasRoom() ? view.root.open(path) : undefined;
     if (fd === undefined) return [];
     try {
       const { size } = fstatSync(fd);
       const bytes = Buffer.allocUnsafe(Math.min(size, MAX_PERF_MAP_BYTES));
       // Later lines replace earlier ones, so the end is the part to keep.
-      const text = bytes.toString('latin1', 0, readSync(fd, bytes, 0, bytes.length, size - bytes.length));
+      const filled = readSync(fd, bytes, 0, bytes.length, size - bytes.length);
       if (size > bytes.length) {
         const message = `Only the last ${MAX_PERF_MAP_BYTES >> 20} MiB of ${path} are used, so older JIT code has no names.`;
         this.warn({ code: 'PerfMapTooLarge', message });
       }
-      const lines = text.match(/^(?:0x)?[0-9a-f]+ +(?:0x)?[0-9a-f]+ .*\r?\n/gim) ?? [];
-      return lines.length > 0 ? [{ pid, symbols: this.store(Buffer.from(lines.join(''), 'latin1')) }] : [];
+      const lines = keepMapLines(bytes.subarray(0, filled));
+      return lines.length > 0 ? [{ pid, symbols: this.store(lines) }] : [];
     } finally {
       closeSync(fd);
     }

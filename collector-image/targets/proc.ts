@@ -66,6 +66,13 @@ export function statOf(pid: number): ProcessStat | undefined {
 export const isAlive = (stat: ProcessStat | undefined): stat is ProcessStat =>
   stat !== undefined && (stat.state !== 'Z' || stat.threads > 1);
 
+/** Returns what lists those of `pids` that have not since been given to another process, which could be anybody's. */
+export function pinned(pids: number[]): () => number[] {
+  const born = pids.map((pid) => statOf(pid)?.startTicks);
+  return () =>
+    pids.filter((pid, index) => born[index] !== undefined && statOf(pid)?.startTicks === born[index]);
+}
+
 export const listPids = (): number[] => readdirSync('/proc').map(Number).filter(Boolean);
 
 export const listProcesses = (pids = listPids()): ProcessStat[] => pids.map(statOf).filter(isAlive);

@@ -76,10 +76,20 @@ async function narrowed(
   );
 }
 
-function grouped(processes: ProcessStat[], refOf: (pid: number) => ContainerRef | undefined): Container[] {
+/**
+ * A container's root is that of its oldest process, chosen or not. A younger one may be the runtime's own, which
+ * `kubectl exec` puts into the container's cgroup while it still has the node's root.
+ */
+function grouped(
+  processes: ProcessStat[],
+  among: ProcessStat[],
+  refOf: (pid: number) => ContainerRef | undefined,
+): Container[] {
   const groups = Map.groupBy(processes, ({ pid }) => refOf(pid) ?? linkIfThere(`/proc/${pid}/ns/mnt`));
+  const oldestFirst = among.toSorted((a, b) => a.startTicks - b.startTicks);
+  const inContainer = Map.groupBy(oldestFirst, ({ pid }) => refOf(pid));
   return [...groups].flatMap(([key, members]) => {
-    const root = members
+    const root = (typeof key === 'object' ? (inContainer.get(key) ?? []) : members)
       .values()
       .map(({ pid }) => Root.of(pid))
       .find(Boolean);
@@ -125,7 +135,7 @@ export async function findTarget(target: CaptureTarget): Promise<Target> {
     if (gone.length > 0) warnings.push({ code: 'ContainerNotFound', message });
   }
 
-  processes = await narrowed(processes, target.process, target.kind === 'containers');
+  const chosen = await narrowed(processes, target.process, target.kind === 'containers');
   const wholeMachine = target.kind === 'node' && target.process === undefined && seesWholeMachine();
-  return targetOf(grouped(processes, refOf), { wholeMachine, warnings });
+  return targetOf(grouped(chosen, processes, refOf), { wholeMachine, warnings });
 }
