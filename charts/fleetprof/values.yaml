@@ -6,6 +6,20 @@ publicUrl: http://localhost:8080
 # session there can see every process of every node. null means the release's namespace; [] means none.
 trustedNamespaces: null
 
+# The most that a session may ask for, in any namespace. null removes a ceiling.
+ceilings:
+  duration: 1h
+  # Of cpu.frequency.
+  frequency: 2000
+  # Probed functions on one node. 0 allows none.
+  probes: 2000
+  # Of limits.maxOverheadPercent and limits.maxBytesPerNode.
+  overheadPercent: 25
+  bytesPerNode: 1Gi
+  # Sessions on one node at a time, and how many of them one namespace may have. Further ones wait.
+  sessionsPerNode: 4
+  namespaceSessionsPerNode: 3
+
 # trace, debug, info, warn or error
 logLevel: info
 
@@ -47,6 +61,31 @@ s3:
   auth: keys
   # A Secret with the keys `access-key` and `secret-key`. Empty means generated ones, for the bundled SeaweedFS only.
   existingSecret: ''
+
+# Authorities to trust for an outside Redis and S3, beside the public ones: PEM under `key`, in a ConfigMap or a
+# Secret of the release's namespace.
+privateCA:
+  configMap: ''
+  secret: ''
+  key: ca.crt
+
+# A proxy that signs users in and names them in headers. RBAC then decides what each may see.
+authProxy:
+  # A Secret whose key `proxy-secret` (16 characters or more) the proxy sends as X-Fleetprof-Proxy-Secret.
+  # Empty means that no such header is believed.
+  existingSecret: ''
+  userHeader: X-Forwarded-User
+  # Comma-separated. The proxy must overwrite it. Empty means that users have no groups.
+  groupsHeader: ''
+  # Put before those names, as the API server's --oidc-username-prefix and --oidc-groups-prefix are.
+  userPrefix: ''
+  groupsPrefix: ''
+
+networkPolicy:
+  enabled: true
+  # Who may reach the results API, and the metrics: peers, as under a NetworkPolicy's `from`. Empty means anybody.
+  apiFrom: []
+  metricsFrom: []
 
 rbac:
   # Let the standard view, edit and admin roles cover ProfileSessions.

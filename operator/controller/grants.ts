@@ -18,6 +18,7 @@ import { rawFolder, sessionPrefix, symbolFile } from '../../contract/layout.ts';
 import { eachLimited } from '../../contract/service/retry.ts';
 import type { Logger } from '../../contract/service/service.ts';
 import type { S3Store } from '../../contract/store/s3.ts';
+import { claimSymbols } from './symbol-uses.ts';
 
 const LIFETIME_SECONDS = 900;
 const NODE_CLAIM = 'authentication.kubernetes.io/node-name';
@@ -31,7 +32,7 @@ const requestSchema: z.ZodType<GrantRequest> = z.object({
 
 export interface GrantOptions {
   kube: Kube;
-  store: Pick<S3Store, 'address' | 'stat' | 'presignPut'>;
+  store: Pick<S3Store, 'address' | 'stat' | 'presignPut' | 'write' | 'list' | 'read'>;
   /** As the API server names it: system:serviceaccount:NAMESPACE:NAME. */
   collectorUser: string;
   log: Logger;
@@ -71,6 +72,7 @@ async function grant({ kube, store }: GrantOptions, node: string, asked: GrantRe
   const folder = `${sessionPrefix(namespace, capture.spec.sessionUid)}/${rawFolder(node)}`;
   const grants: Grants = { address: store.address, files: {}, symbols: {} };
   for (const file of asked.files) grants.files[file] = await sign(`${folder}/${file}`);
+  await claimSymbols(store, namespace, capture.spec.sessionUid, asked.symbols);
   await eachLimited(asked.symbols, 16, async (digest) => {
     if (!(await store.stat(symbolFile(digest)))) grants.symbols[digest] = await sign(symbolFile(digest));
   });

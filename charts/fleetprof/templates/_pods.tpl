@@ -79,6 +79,9 @@ securityContext: {privileged: true, runAsUser: 0}
 {{- end }}
 env:
   - {name: FLEETPROF_LOG_LEVEL, value: {{ quote $.Values.logLevel }}}
+  {{- if or $.Values.privateCA.configMap $.Values.privateCA.secret }}
+  - {name: NODE_EXTRA_CA_CERTS, value: /etc/fleetprof/ca/ca.crt}
+  {{- end }}
   {{- with $values.extraEnv }}{{ toYaml . | nindent 2 }}{{ end }}
 {{- end -}}
 
@@ -101,4 +104,32 @@ env:
   {{- else }}
         - {name: data, emptyDir: {sizeLimit: {{ quote $persistence.size }}}}
   {{- end }}
+{{- end -}}
+
+{{/* The last of a part's mounts and volumes: the private CA's, and the user's own. */}}
+{{- define "fleetprof.extraMounts" -}}
+{{- $ := first . -}}
+{{- if or $.Values.privateCA.configMap $.Values.privateCA.secret }}
+- {name: private-ca, mountPath: /etc/fleetprof/ca, readOnly: true}
+{{- end }}
+{{- with (index $.Values (last .)).extraVolumeMounts }}
+{{ toYaml . }}
+{{- end }}
+{{- end -}}
+
+{{- define "fleetprof.extraVolumes" -}}
+{{- $ := first . -}}
+{{- $ca := $.Values.privateCA -}}
+{{- if and $ca.configMap $ca.secret }}{{ fail "set only one of privateCA.configMap and privateCA.secret" }}{{ end }}
+{{- /* That one key only: a Secret of cert-manager's holds a private key beside it. */}}
+{{- $items := list (dict "key" $ca.key "path" "ca.crt") | toJson }}
+{{- with $ca.configMap }}
+- {name: private-ca, configMap: {name: {{ quote . }}, items: {{ $items }}}}
+{{- end }}
+{{- with $ca.secret }}
+- {name: private-ca, secret: {secretName: {{ quote . }}, items: {{ $items }}}}
+{{- end }}
+{{- with (index $.Values (last .)).extraVolumes }}
+{{ toYaml . }}
+{{- end }}
 {{- end -}}

@@ -43,3 +43,37 @@
 {{- fail "s3.auth must be keys or iam" }}
 {{- end }}
 {{- end -}}
+
+{{/* A wrong ceiling fails here, where it would otherwise keep the pods from starting or, misspelt, limit nothing. */}}
+{{- define "fleetprof.env.tenants" -}}
+- {name: FLEETPROF_TRUSTED_NAMESPACES, value: {{ include "fleetprof.trustedNamespaces" . | quote }}}
+{{- $count := list "^[1-9][0-9]*$" "a whole number above 0" }}
+{{- $forms := dict
+  "duration" (list "^([0-9]+(\\.[0-9]+)?(ms|s|m|h))+$" "a duration, such as 30m")
+  "frequency" $count
+  "probes" (list "^[0-9]+$" "a whole number")
+  "overheadPercent" (list "^([1-9][0-9]*(\\.[0-9]+)?|0\\.[1-9][0-9]*)$" "a number, at least 0.1")
+  "bytesPerNode" (list "^[1-9][0-9]*(\\.[0-9]+)?(Mi|Gi|Ti|G|T)$" "a size, such as 512Mi or 2Gi")
+  "sessionsPerNode" $count
+  "namespaceSessionsPerNode" $count }}
+{{- range $name, $value := .Values.ceilings }}
+{{- if not (hasKey $forms $name) }}{{ fail (printf "there is no ceilings.%s; there are %s" $name (keys $forms | sortAlpha | join ", ")) }}{{ end }}
+{{- if not (kindIs "invalid" $value) }}
+{{- $form := index $forms $name }}
+{{- if not (regexMatch (first $form) (toString $value)) }}{{ fail (printf "ceilings.%s must be %s, or null for no ceiling" $name (last $form)) }}{{ end }}
+- {name: FLEETPROF_CEILING_{{ snakecase $name | upper }}, value: {{ quote $value }}}
+{{- end }}
+{{- end }}
+{{- end -}}
+
+{{- define "fleetprof.env.proxy" -}}
+{{- with .Values.authProxy }}
+{{- if .existingSecret -}}
+- {name: FLEETPROF_PROXY_SECRET, valueFrom: {{ include "fleetprof.secretKey" (list $ "authProxy" "proxy-secret") }}}
+- {name: FLEETPROF_PROXY_USER_HEADER, value: {{ required "authProxy.userHeader is empty" .userHeader | quote }}}
+- {name: FLEETPROF_PROXY_GROUPS_HEADER, value: {{ quote .groupsHeader }}}
+- {name: FLEETPROF_PROXY_USER_PREFIX, value: {{ quote .userPrefix }}}
+- {name: FLEETPROF_PROXY_GROUPS_PREFIX, value: {{ quote .groupsPrefix }}}
+{{- end }}
+{{- end }}
+{{- end -}}

@@ -11,13 +11,14 @@ spec:
       containers:
         - {{- include "fleetprof.container" $part | nindent 10 }}
             {{- include "fleetprof.env.links" . | nindent 12 }}
+            {{- include "fleetprof.env.proxy" . | nindent 12 }}
             {{- include "fleetprof.env.s3" . | nindent 12 }}
           volumeMounts:
             - {name: tmp, mountPath: /tmp}
-            {{- with .Values.api.extraVolumeMounts }}{{ toYaml . | nindent 12 }}{{ end }}
+            {{- include "fleetprof.extraMounts" $part | indent 12 }}
       volumes:
         - {name: tmp, emptyDir: {}}
-        {{- with .Values.api.extraVolumes }}{{ toYaml . | nindent 8 }}{{ end }}
+        {{- include "fleetprof.extraVolumes" $part | indent 8 }}
 ---
 apiVersion: v1
 kind: Service

@@ -15,15 +15,16 @@ spec:
       containers:
         - {{- include "fleetprof.container" $part | nindent 10 }}
             - {name: FLEETPROF_NODE_NAME, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
-            - {name: FLEETPROF_TRUSTED_NAMESPACES, value: {{ include "fleetprof.trustedNamespaces" . | quote }}}
+            {{- include "fleetprof.env.tenants" . | nindent 12 }}
             - {name: FLEETPROF_CONTROLLER_URL, value: "http://{{ include "fleetprof.host" (list . "controller") }}:8080"}
             - {name: FLEETPROF_TOKEN_FILE, value: /var/run/secrets/fleetprof/token}
             - {name: FLEETPROF_SCRATCH, value: /scratch}
+            - {name: FLEETPROF_SCRATCH_SIZE, value: {{ quote .Values.collector.scratchSize }}}
           volumeMounts:
             - {name: scratch, mountPath: /scratch}
             - {name: cgroups, mountPath: /host/sys/fs/cgroup, readOnly: true}
             - {name: controller-token, mountPath: /var/run/secrets/fleetprof, readOnly: true}
-            {{- with .Values.collector.extraVolumeMounts }}{{ toYaml . | nindent 12 }}{{ end }}
+            {{- include "fleetprof.extraMounts" $part | indent 12 }}
       volumes:
         - {name: scratch, emptyDir: {sizeLimit: {{ quote .Values.collector.scratchSize }}}}
         - {name: cgroups, hostPath: {path: /sys/fs/cgroup, type: Directory}}
@@ -32,4 +33,4 @@ spec:
           projected:
             sources:
               - serviceAccountToken: {path: token, audience: fleetprof-controller, expirationSeconds: 3600}
-        {{- with .Values.collector.extraVolumes }}{{ toYaml . | nindent 8 }}{{ end }}
+        {{- include "fleetprof.extraVolumes" $part | indent 8 }}

@@ -14,16 +14,16 @@ spec:
             - {name: FLEETPROF_POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
             - {name: FLEETPROF_LEASE_NAME, value: {{ include "fleetprof.name" . }}-controller}
             - {name: FLEETPROF_COLLECTOR_ACCOUNT, value: {{ include "fleetprof.name" . }}-collector}
-            - {name: FLEETPROF_TRUSTED_NAMESPACES, value: {{ include "fleetprof.trustedNamespaces" . | quote }}}
+            {{- include "fleetprof.env.tenants" . | nindent 12 }}
             {{- include "fleetprof.env.links" . | nindent 12 }}
             {{- include "fleetprof.env.redis" . | nindent 12 }}
             {{- include "fleetprof.env.s3" . | nindent 12 }}
           volumeMounts:
             - {name: tmp, mountPath: /tmp}
-            {{- with .Values.controller.extraVolumeMounts }}{{ toYaml . | nindent 12 }}{{ end }}
+            {{- include "fleetprof.extraMounts" $part | indent 12 }}
       volumes:
         - {name: tmp, emptyDir: {}}
-        {{- with .Values.controller.extraVolumes }}{{ toYaml . | nindent 8 }}{{ end }}
+        {{- include "fleetprof.extraVolumes" $part | indent 8 }}
 ---
 apiVersion: v1
 kind: Service

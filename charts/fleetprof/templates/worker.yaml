@@ -22,7 +22,7 @@ spec:
             {{- include "fleetprof.env.s3" . | nindent 12 }}
           volumeMounts:
             - {name: scratch, mountPath: /scratch}
-            {{- with .Values.worker.extraVolumeMounts }}{{ toYaml . | nindent 12 }}{{ end }}
+            {{- include "fleetprof.extraMounts" $part | indent 12 }}
       volumes:
         - {name: scratch, emptyDir: {sizeLimit: {{ quote .Values.worker.scratchSize }}}}
-        {{- with .Values.worker.extraVolumes }}{{ toYaml . | nindent 8 }}{{ end }}
+        {{- include "fleetprof.extraVolumes" $part | indent 8 }}
