@@ -21,7 +21,7 @@ const cpuSchema = z.strictObject({
   frequency: described(z.int32().min(1).max(25_000), 'Samples per second of CPU time.').default(99),
   unwind: described(
     z.enum(['auto', 'fp', 'dwarf']),
-    'How stacks are walked: fp follows frame pointers; dwarf copies the top of the stack and unwinds it from .eh_frame; auto copies it and uses whichever each frame allows.',
+    'How stacks are walked: fp follows frame pointers; dwarf copies the top of the stack and unwinds it from .eh_frame; auto takes fp when every program is pure Go, and otherwise copies as much as the stacks need.',
   ).default('auto'),
   keepStackCopies: described(
     z.boolean(),
