@@ -17,6 +17,11 @@ import { Failure, UsageError } from '../../contract/errors.ts';
 import { plainText } from './terminal.ts';
 import { readTextFile } from './text-file.ts';
 
+interface Within {
+  process?: string;
+  containerId?: string;
+}
+
 const print = (lines: string[]): void =>
   void process.stdout.write(lines.map((line) => `${plainText(line)}\n`).join(''));
 
@@ -56,19 +61,27 @@ function containerOf(pid: number, resources: DisposableStack): Container {
 }
 
 /** `process` is a pid, or a name as pgrep takes it. */
-async function containersOf(process: string, resources: DisposableStack): Promise<Container[]> {
+async function containersOf(
+  process: string,
+  resources: DisposableStack,
+  containerId?: string,
+): Promise<Container[]> {
   if (/^\d+$/.test(process)) return [containerOf(Number(process), resources)];
-  const { containers } = await findTarget({ kind: 'processes', process });
+  const [podUid, id] = containerId?.split('/') ?? [];
+  const only = { namespace: '', pod: 'pod', container: id, podUid, id };
+  const { containers } = await findTarget(
+    containerId ? { kind: 'containers', containers: [only], process } : { kind: 'processes', process },
+  );
   for (const { root } of containers) resources.use(root);
   if (containers.length === 0)
     throw new Failure('NotRoot', `${process} is another user's: run the same command with sudo`);
   return containers;
 }
 
-export async function libs(process: string): Promise<void> {
+export async function libs(process: string, { containerId }: Within): Promise<void> {
   using resources = new DisposableStack();
   const paths = new Set<string>();
-  for (const container of await containersOf(process, resources)) {
+  for (const container of await containersOf(process, resources, containerId)) {
     for (const candidate of await new Locator(container).mappedBy(/^\d+$/.test(process) ? '' : process))
       paths.add(candidate.paths[0]);
   }
@@ -77,11 +90,11 @@ export async function libs(process: string): Promise<void> {
 
 async function namesIn(
   binary: string,
-  owner: string | undefined,
+  { process: owner, containerId }: Within,
   resources: DisposableStack,
 ): Promise<FunctionNames<Named>> {
   if (isKernelRow({ binary })) return resources.use(new KernelFunctions()).of(binary);
-  const [container] = await containersOf(owner ?? String(process.pid), resources);
+  const [container] = await containersOf(owner ?? String(process.pid), resources, containerId);
   const locator = owner === undefined ? new CommandLocator(container, []) : new Locator(container);
   const isFile = owner === undefined && (existsSync(binary) || binary.includes('/'));
   const [candidate] = await locator.locate({ binary: isFile ? resolve(binary) : binary, process: '' });
@@ -90,13 +103,9 @@ async function namesIn(
 }
 
 /** Exactly the functions that a row with this binary and pattern would probe; without a pattern, all. */
-export async function symbols(
-  binary: string,
-  pattern: string | undefined,
-  options: { process?: string },
-): Promise<void> {
+export async function symbols(binary: string, pattern: string | undefined, options: Within): Promise<void> {
   using resources = new DisposableStack();
-  const names = await namesIn(binary, options.process, resources);
+  const names = await namesIn(binary, options, resources);
   const found = await functionsOf(names, pattern ?? '.', binary).catch((error: unknown) => {
     throw error instanceof Failure && error.code === 'BadPattern' ? new UsageError(error.message) : error;
   });

@@ -52,6 +52,8 @@ function addHostCommands(program: Command): void {
 
 function addProbeCommands(program: Command): void {
   const load = (): Promise<typeof import('./probes.ts')> => import('./probes.ts');
+  // For kubectl fleetprof, which runs these in a collector.
+  const containerOption = new Option('--container-id <POD_UID/ID>').hideHelp();
   const probes = program.command('probes').description('check a probes.csv, or list what can be probed');
   probes
     .command('check')
@@ -63,15 +65,21 @@ function addProbeCommands(program: Command): void {
     .command('libs')
     .description('list the program and libraries that a process has loaded')
     .argument('<PROCESS>', 'a pid, or a name as pgrep takes it')
-    .action(async (name: string) => (await load()).libs(name));
+    .addOption(containerOption)
+    .action(async (name: string, options: { containerId?: string }) => (await load()).libs(name, options));
   probes
     .command('symbols')
     .description('list the functions of a binary that a pattern would probe')
     .argument('<BINARY>', 'a file, the name of a library, NAME.ko or vmlinux')
     .argument('[REGEX]', 'as grep -E takes it')
     .option('--process <PROCESS>', 'look for BINARY as this process sees it, inside its container')
-    .action(async (binary: string, pattern: string | undefined, options: { process?: string }) =>
-      (await load()).symbols(binary, pattern, options),
+    .addOption(containerOption)
+    .action(
+      async (
+        binary: string,
+        pattern: string | undefined,
+        options: { process?: string; containerId?: string },
+      ) => (await load()).symbols(binary, pattern, options),
     );
 
   program
@@ -111,9 +119,13 @@ export async function main(args: string[]): Promise<number> {
     .version(version)
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
-  addHostCommands(program);
-  addProbeCommands(program);
-  addServices(program);
+  if (process.env.FLEETPROF_AS_PLUGIN) {
+    (await import('./kubectl/program.ts')).addPluginCommands(program);
+  } else {
+    addHostCommands(program);
+    addProbeCommands(program);
+    addServices(program);
+  }
 
   try {
     await program.parseAsync(args, { from: 'user' });

@@ -32,13 +32,20 @@ function probed({ functions }: Summary): string | undefined {
   return table(['CALLS', 'TOTAL', 'P50', 'P99', 'MAX', 'PROBED FUNCTION'], rows) + more;
 }
 
+/** Warnings go to standard error. */
+export function printFigures(summary: Summary): void {
+  for (const { code, message, node } of summary.warnings) {
+    console.error(plainText(`warning: ${code}: ${node ? `${node}: ` : ''}${message}`));
+  }
+  const findings = summary.findings.map(({ message }) => `* ${plainText(message)}`);
+  const parts = [findings.join('\n'), hottest(summary), probed(summary)].filter(Boolean);
+  console.log(parts.length > 0 ? parts.join('\n\n') : 'No CPU samples or probed calls were recorded.');
+}
+
 export function printReport(summary: Summary, folder: string): void {
-  for (const { code, message } of summary.warnings) console.error(`warning: ${code}: ${plainText(message)}`);
+  printFigures(summary);
   const files = Object.entries({ 'Flame graph': FLAME_GRAPH, 'Time chart': TIME_CHART, Summary: SUMMARY })
     .filter(([, file]) => existsSync(resolve(folder, file)))
     .map(([title, file]) => `${`${title}:`.padEnd(13)}${resolve(folder, file)}`);
-  const findings = summary.findings.map(({ message }) => `* ${plainText(message)}`);
-  console.log(
-    [findings.join('\n'), hottest(summary), probed(summary), files.join('\n')].filter(Boolean).join('\n\n'),
-  );
+  console.log(`\n${files.join('\n')}`);
 }

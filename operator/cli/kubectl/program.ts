@@ -1,0 +1,137 @@
+/** The commands of `kubectl fleetprof`. */
+import { type Command, Option } from 'commander';
+import type { ClusterOptions } from './cluster.ts';
+import { RECORDER_FLAGS } from './flags.ts';
+
+const EXAMPLES = `
+Examples:
+  kubectl fleetprof record deploy/checkout --for 10s
+  kubectl fleetprof record deploy/checkout --probe 'libssl.so:^SSL_read$' --sched
+  kubectl fleetprof record -l app=checkout --max-nodes 5 --dry-run
+  kubectl fleetprof probes symbols pod/checkout-0 libssl.so '^SSL_'
+  kubectl fleetprof diff checkout-before checkout-after --fail-over 10%`;
+
+const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+const output = (...formats: string[]): Option =>
+  new Option('-o, --output <FORMAT>', 'output format').choices(formats);
+
+function addRecord(program: Command): void {
+  const record = program
+    .command('record')
+    .description('record a workload, and print what stands out; Ctrl-C stops early and keeps it')
+    .argument('[TYPE/NAME]', 'a deployment, statefulset, daemonset, replicaset, job, pod or node')
+    .option('-l, --selector <LABELS>', 'the pods with these labels instead')
+    .option('-c, --container <NAME>', 'only this container of each pod')
+    .option('--process <PATTERN>', 'only processes with such a name')
+    .option('--max-nodes <N>', 'only a sample of this many nodes')
+    .option('--for <DURATION>', 'how long (default: 10s)')
+    .option('--frequency <HZ>', 'CPU samples a second (default: 99)')
+    .option('--probe <BINARY:PATTERN>', 'time each call of the functions that match; repeatable', repeated)
+    .option('--probe-set <NAME>', 'a ready set of probes, such as openssl; repeatable', repeated)
+    .option('--probe-file <FILE>', 'a probes.csv; repeatable', repeated)
+    .option('--max-overhead <PERCENT>', 'what probes may cost (default: 5)');
+  for (const { flag, help } of Object.values(RECORDER_FLAGS)) record.option(flag, `also record ${help}`);
+  record
+    .option('--name <NAME>', "the session's name (default: generated)")
+    .addOption(
+      new Option('--dry-run [client]', 'print the manifest and create nothing').choices(['client', 'none']),
+    )
+    .addOption(output('json', 'yaml'))
+    .addHelpText('after', EXAMPLES)
+    .action(async (resource: string | undefined) =>
+      (await import('./record.ts')).record(resource, record.optsWithGlobals()),
+    );
+}
+
+function addSessionCommands(program: Command): void {
+  const load = (): Promise<typeof import('./sessions.ts')> => import('./sessions.ts');
+  const list = program
+    .command('list')
+    .description('list sessions, oldest first')
+    .option('-A, --all-namespaces', 'of every namespace')
+    .option('-l, --selector <LABELS>', 'only those with these labels')
+    .addOption(output('json', 'yaml', 'wide', 'name'))
+    .action(async (): Promise<void> => (await load()).list(list.optsWithGlobals()));
+  const open = program
+    .command('open')
+    .description("open a session's charts, forwarding a port if they have no public address")
+    .argument('<SESSION>')
+    .option('--port <PORT>', 'the local port (default: a free one)')
+    .option('--no-browser', 'only print the link')
+    .action(async (name: string): Promise<void> => (await load()).open(name, open.optsWithGlobals()));
+  const download = program
+    .command('download')
+    .description("save a session's result in a folder")
+    .argument('<SESSION>')
+    .option('--out <DIR>', "the folder (default: the session's name)")
+    .option('--no-raw', 'leave out the raw recordings')
+    .action(async (name: string): Promise<void> => (await load()).download(name, download.optsWithGlobals()));
+  const diff = program
+    .command('diff')
+    .description('compare two sessions, or downloaded results')
+    .argument('<BEFORE>')
+    .argument('<AFTER>')
+    .option('--fail-over <PERCENT>', "exit 1 when a function's share or latency grew by more, beyond noise")
+    .addOption(output('json'))
+    .action(async (before: string, after: string): Promise<void> => {
+      const options = diff.optsWithGlobals<ClusterOptions & { failOver?: string; output?: string }>();
+      const compare = (await import('../diff.ts')).diff;
+      await (
+        await load()
+      ).withResults([before, after], options, ([a, b]) =>
+        compare(a, b, { failOver: options.failOver, json: !!options.output }),
+      );
+    });
+}
+
+function addNodeCommands(program: Command): void {
+  const load = (): Promise<typeof import('./on-node.ts')> => import('./on-node.ts');
+  const needs = "\nIt runs in the node's collector, so you must be allowed to exec there.";
+  const probes = program.command('probes').description('list what can be probed in a pod or on a node');
+  const within = (name: string, description: string): Command =>
+    probes
+      .command(name)
+      .description(description)
+      .argument('<POD|node/NAME>')
+      .option('-c, --container <NAME>', "the container (default: the pod's first)")
+      .option('--process <PATTERN>', 'only processes with such a name')
+      .addHelpText('after', needs);
+  const libs = within('libs', 'list the programs and libraries that are loaded').action(
+    async (resource: string): Promise<void> => (await load()).libs(resource, libs.optsWithGlobals()),
+  );
+  const symbols = within('symbols', 'list the functions of a binary that a pattern would probe')
+    .argument('<BINARY>')
+    .argument('[REGEX]')
+    .action(async (resource: string, binary: string, pattern: string | undefined): Promise<void> =>
+      (await load()).symbols(resource, binary, pattern, symbols.optsWithGlobals()),
+    );
+  const doctor = program
+    .command('doctor')
+    .description("show what a node's kernel can record, and how to get the rest")
+    .argument('<POD|node/NAME>')
+    .option('--cfg', 'print only the missing kernel options, as a .cfg fragment')
+    .addOption(output('json'))
+    .addHelpText('after', needs)
+    .action(async (resource: string): Promise<void> =>
+      (await load()).doctor(resource, doctor.optsWithGlobals()),
+    );
+}
+
+export function addPluginCommands(program: Command): void {
+  program
+    .name('kubectl fleetprof')
+    .configureHelp({ showGlobalOptions: true })
+    .option('-n, --namespace <NAME>', "the workload's or session's namespace")
+    .option('--context <NAME>', 'the kubeconfig context')
+    .option('--kubeconfig <FILE>', 'the kubeconfig file')
+    .option('--as <USER>', 'the user to impersonate')
+    .addOption(
+      new Option('--fleetprof-namespace <NAME>', 'where fleetprof is installed, if not in fleetprof').env(
+        'FLEETPROF_NAMESPACE',
+      ),
+    )
+    .addHelpText('after', EXAMPLES);
+  addRecord(program);
+  addSessionCommands(program);
+  addNodeCommands(program);
+}
