@@ -2,6 +2,7 @@
 import { basename } from 'node:path';
 import type { ProbeManifest } from '../../../contract/probe-manifest.ts';
 import type { Sample } from '../../read/sample.ts';
+import { inOrder, sortedOrder } from '../../symbols/bytes.ts';
 import type { TraceBuilder } from '../builder.ts';
 import { FIRST_CAPACITY, GROWTH, widened } from '../column.ts';
 
@@ -68,6 +69,25 @@ export class Hits {
     if (goroutine !== 0) this.goroutine[row] = goroutine;
   }
 
+  /** On a busy machine a CPU's records can reach the file rounds late, after hits of their thread that followed. */
+  sortByTime(): void {
+    const { timeNs, length } = this;
+    let row = 1;
+    while (row < length && timeNs[row - 1] <= timeNs[row]) row++;
+    if (row >= length) return;
+    const order = sortedOrder(timeNs.subarray(0, length));
+    for (const column of [
+      timeNs,
+      this.site,
+      this.thread,
+      this.position,
+      this.returnAddress,
+      this.goroutine,
+    ]) {
+      column.set(inOrder(column, order));
+    }
+  }
+
   #grow(capacity: number): void {
     this.timeNs = widened(this.timeNs, capacity);
     this.site = widened(this.site, capacity);
@@ -123,6 +143,7 @@ async function readFile(
       if (exec && hits.length > 0) hits.push(timeNs, THREAD_ENDS, recording.threadOf(pid, tid));
     },
   });
+  hits.sortByTime();
   return hits;
 }
 
