@@ -34,7 +34,7 @@ function planFor(states, { spec, status, ageMs = 1000, quietMs = 0, captureSpec,
   }));
   const session = {
     metadata,
-    spec: { duration: '5s', ttl: '1h', stop: false, ...spec },
+    spec: { duration: '5s', ttl: '1h', stop: false, cpu: { unwind: 'auto' }, ...spec },
     status: states.length > 0 ? { phase: 'Pending', nodes: { total: states.length }, ...status } : status,
   };
   return plan({ session, captures, quietMs: () => quietMs, url: URL, ...rest }, Date.parse(CREATED) + ageMs);
@@ -129,6 +129,15 @@ test('a final phase stands until the ttl ends', () => {
   const kept = planFor(['Failed'], { status, ageMs: 3_599_000 });
   assert.deepEqual([kept.status.phase, kept.expired, kept.againMs], ['Succeeded', undefined, 1000]);
   assert.equal(planFor(['Failed'], { status, ageMs: 3_600_000 }).expired, true);
+});
+
+test('recordings that gave no result go after an hour, unless they hold no stack copies or are to keep them', () => {
+  const status = { phase: 'Failed', completionTime: CREATED, nodes: { total: 1, failed: 1 } };
+  const at = (ageMs, cpu = {}) => planFor(['Unconvertible'], { status, ageMs, spec: { ttl: '9h', cpu } });
+  assert.deepEqual([at(3_599_000).dropUnconverted, at(3_599_000).againMs], [undefined, 1000]);
+  assert.equal(at(3_600_000).dropUnconverted, true);
+  for (const cpu of [{ unwind: 'fp' }, { keepStackCopies: true }])
+    assert.equal(at(3_600_000, cpu).dropUnconverted, undefined);
 });
 
 test('the status and events of 5,000 wordy nodes stay small', () => {
