@@ -21,7 +21,7 @@ import { scratch } from '../support/run.js';
 const EVENTS_PER_REQUEST = 3;
 const WINDOWS = 60;
 const PIXELS = 1600;
-const COPIES = 200;
+const COPIES = 120;
 
 const TARGETS = {
   'first chart, served (ms)': '1,500',

@@ -1,7 +1,7 @@
 import type { Items, WindowQuery } from './answers.ts';
 import type { ColumnFile, Columns } from './column-file.ts';
 import { type Row, groupsOf } from './format.ts';
-import { type Matches, matchesAmong } from './search.ts';
+import { markMatches } from './search.ts';
 import { LEVEL, isSeries } from './sets.ts';
 
 export const noItems = (): Items => ({ startNs: [], endNs: [], count: [], id: [], label: [], flags: [] });
@@ -45,27 +45,6 @@ class Joiner {
     items.flags[last] |= page.flags[at];
     if (items.level) items.level[last] = Math.max(items.level[last] ?? 0, page[LEVEL][at]);
     this.#pixel = pixel;
-  }
-}
-
-/** Counts each item's matches. An item whose longest span is none stands for its first match instead. */
-async function markMatches(
-  file: ColumnFile,
-  set: string,
-  { items, firstIds }: Joiner,
-  wanted: Uint8Array,
-): Promise<void> {
-  const counts: number[] = (items.matches = []);
-  for (const [item, first] of firstIds.entries()) {
-    const isMatch = wanted[items.label[item]] === 1;
-    const found: Matches =
-      items.count[item] === 1
-        ? { count: Number(isMatch), id: first, name: items.label[item] }
-        : await matchesAmong(file, set, wanted, [first, first + items.count[item]]);
-    counts.push(found.count);
-    if (isMatch || found.count === 0) continue;
-    items.id[item] = found.id;
-    items.label[item] = found.name;
   }
 }
 
@@ -124,7 +103,6 @@ export async function rowWindow(
     walks[level].next = entry * fanOut;
     walks[level].end = Math.min((entry + 1) * fanOut, levels[level].length);
   }
-  if (wanted?.includes(1)) await markMatches(file, set, joiner, wanted);
-  else if (wanted) joiner.items.matches = joiner.firstIds.map(() => 0);
+  if (wanted) await markMatches(file, set, wanted, joiner);
   return joiner.items;
 }

@@ -1,5 +1,6 @@
 /** Which spans a search matches, each by its own name, however many share a pixel. */
 import { type Frame, NO_STACK } from '../model.ts';
+import type { Items } from './answers.ts';
 import type { ColumnFile } from './column-file.ts';
 import { type Names, namesOf } from './format.ts';
 import { isSamples } from './sets.ts';
@@ -28,30 +29,41 @@ export async function matchingNames(
   return ofStack;
 }
 
-export interface Matches {
-  count: number;
-  /** Of the first. */
-  id: number;
-  name: number;
-}
-
-/** The matches among the spans `from` up to `to`. */
-export async function matchesAmong(
+/** Counts each item's matches. An item whose longest span is none stands for its first match instead. */
+export async function markMatches(
   file: ColumnFile,
   set: string,
   wanted: Uint8Array,
-  [from, to]: [number, number],
-): Promise<Matches> {
+  { items, firstIds }: { items: Items; firstIds: number[] },
+): Promise<void> {
   const { pageRows } = file.directory;
-  const found = { count: 0, id: 0, name: 0 };
-  for (let page = Math.floor(from / pageRows); page * pageRows < to; page++) {
-    const names = await file.names(set, page);
-    const first = page * pageRows;
-    for (let at = Math.max(0, from - first), end = Math.min(names.length, to - first); at < end; at++) {
-      if (wanted[names[at]] !== 1 || found.count++ > 0) continue;
-      found.id = first + at;
-      found.name = names[at];
+  const matches = (items.matches = firstIds.map(() => 0));
+  if (!wanted.includes(1)) return;
+  let names: Int32Array = new Int32Array();
+  let pageFirst = 0;
+  for (let item = 0; item < firstIds.length; item++) {
+    if (items.count[item] === 1) {
+      matches[item] = wanted[items.label[item]] ?? 0;
+      continue;
+    }
+    for (let id = firstIds[item], end = id + items.count[item]; id < end; id = pageFirst + names.length) {
+      if (id >= pageFirst + names.length) {
+        pageFirst = id - (id % pageRows);
+        names = await file.names(set, pageFirst / pageRows);
+      }
+      const within = names.subarray(id - pageFirst, end - pageFirst);
+      const count = countWanted(within, wanted);
+      matches[item] += count;
+      if (count === 0 || wanted[items.label[item]] === 1) continue;
+      const first = within.findIndex((name) => wanted[name] === 1);
+      items.id[item] = id + first;
+      items.label[item] = within[first];
     }
   }
-  return found;
+}
+
+function countWanted(names: Int32Array, wanted: Uint8Array): number {
+  let count = 0;
+  for (let at = 0; at < names.length; at++) if (names[at] !== NO_STACK) count += wanted[names[at]];
+  return count;
 }

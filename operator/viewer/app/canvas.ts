@@ -6,6 +6,9 @@ export { matcherOf } from '../../../trace/query/search.ts';
 
 export const FONT = '12px system-ui, sans-serif';
 export const DIMMED = 0.25;
+/** The narrowest bar that gets a label. */
+export const LEAST_LABELLED = 28;
+const LABEL_MARGIN = 4;
 
 export interface Viewport {
   width: number;
@@ -37,11 +40,14 @@ export function useViewport(takesFocus = true): [RefObject<HTMLDivElement | null
 
 /** Sizes and clears a canvas, with one unit to a CSS pixel. */
 export function prepare(canvas: HTMLCanvasElement, width: number, height: number): CanvasRenderingContext2D {
-  canvas.width = Math.round(width * devicePixelRatio);
-  canvas.height = Math.round(height * devicePixelRatio);
+  const [across, down] = [width, height].map((length) => Math.round(length * devicePixelRatio));
+  // Setting a size, even the same one, makes the browser allocate the picture again.
+  if (canvas.width !== across || canvas.height !== down)
+    Object.assign(canvas, { width: across, height: down });
   canvas.style.width = `${width}px`;
   canvas.style.height = `${height}px`;
   const context = canvas.getContext('2d')!;
+  context.reset();
   context.scale(devicePixelRatio, devicePixelRatio);
   context.font = FONT;
   context.textBaseline = 'middle';
@@ -53,6 +59,9 @@ export function pointIn(element: Element, { clientX, clientY }: MouseEvent): Poi
   return { x: clientX - left, y: clientY - top };
 }
 
+export const fits = (context: CanvasRenderingContext2D, text: string, width: number): boolean =>
+  context.measureText(text).width <= width - 2 * LABEL_MARGIN;
+
 /** As much of a text as fits in a bar, or none of it. */
 export function drawLabel(
   context: CanvasRenderingContext2D,
@@ -60,13 +69,13 @@ export function drawLabel(
   { x, y }: Point,
   width: number,
 ): void {
-  const room = width - 8;
-  if (room < 20) return;
+  if (width < LEAST_LABELLED) return;
+  const room = width - 2 * LABEL_MARGIN;
   let shown = text;
   for (let length = text.length, needed; (needed = context.measureText(shown).width) > room;) {
     length = Math.min(length - 1, Math.floor((length * room) / needed));
     if (length < 2) return;
     shown = `${text.slice(0, length)}…`;
   }
-  context.fillText(shown, x + 4, y);
+  context.fillText(shown, x + LABEL_MARGIN, y);
 }

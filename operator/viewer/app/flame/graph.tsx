@@ -2,12 +2,22 @@ import type { VNode } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import { OFF_CPU } from '../../../../trace/model.ts';
 import type { Flame } from '../../../../trace/query/answers.ts';
-import { DIMMED, drawLabel, matcherOf, pointIn, prepare, useViewport } from '../canvas.ts';
+import {
+  DIMMED,
+  LEAST_LABELLED,
+  fits,
+  drawLabel,
+  matcherOf,
+  pointIn,
+  prepare,
+  useViewport,
+} from '../canvas.ts';
 import { formatNs, formatShare, plural } from '../format.ts';
 import { Tooltip } from '../parts.tsx';
 import { usePalette } from '../theme.ts';
 import { numberOf, update, useUrlState } from '../url-state.ts';
 import { type Box, ROOT, type Tree, neighbour, visibleBoxes } from './layout.ts';
+import { shortForms } from './names.ts';
 
 const ROW = 20;
 const MOST_LISTED = 2000;
@@ -40,6 +50,11 @@ function describe({ tree, flame: { event, unit }, wholeWeight, noteOf }: GraphPr
     .join(' · ');
 }
 
+function fitting(context: CanvasRenderingContext2D, name: string, width: number): string {
+  const forms = shortForms(name);
+  return forms.find((form) => fits(context, form, width)) ?? forms.at(-1)!;
+}
+
 /** What the canvas shows, for screen readers. */
 function FrameList({ tree, boxes }: { tree: Tree; boxes: Box[] }): VNode {
   const widest = boxes.toSorted((a, b) => b.width - a.width).slice(0, MOST_LISTED);
@@ -68,6 +83,8 @@ export function Graph(props: GraphProps): VNode {
   const focus = tree.frames[numberOf(zoom) ?? ROOT] ? (numberOf(zoom) ?? ROOT) : ROOT;
   const boxes = useMemo(() => visibleBoxes(tree, focus, width), [tree, focus, width]);
   const list = useMemo(() => <FrameList tree={tree} boxes={boxes} />, [boxes]);
+  // The pointer repaints the graph with every move, and fitting its labels is most of that work.
+  const labels = useMemo((): string[] => [], [boxes]);
   const marked = [hover?.node, cursor].find((node) => node !== undefined && node < tree.frames.length);
   const hiddenRows = props.wholeWeight ? 1 : 0;
   const yOf = (node: number): number => (tree.depth[node] - hiddenRows) * ROW;
@@ -85,7 +102,13 @@ export function Graph(props: GraphProps): VNode {
       context.fillRect(box.x, y, box.width > 2 ? box.width - 1 : box.width, ROW - 1);
       context.globalAlpha = 1;
       context.fillStyle = isDimmed ? palette.muted : palette.ink;
-      drawLabel(context, name, { x: box.x, y: y + ROW / 2 }, box.width);
+      if (box.width >= LEAST_LABELLED)
+        drawLabel(
+          context,
+          (labels[box.node] ??= fitting(context, name, box.width)),
+          { x: box.x, y: y + ROW / 2 },
+          box.width,
+        );
       context.strokeStyle = palette.text;
       if (box.node === marked) context.strokeRect(box.x + 0.5, y + 0.5, Math.max(1, box.width - 2), ROW - 2);
     }

@@ -6,13 +6,18 @@ import { Tooltip } from '../parts.tsx';
 import type { Gestures } from './gestures.ts';
 import { formatReading, kindOf, seriesTitle } from './kinds.ts';
 import type { Line, TrackLine } from './lines.ts';
-import { formatExact, ticksOf } from './range.ts';
+import { formatExact, lengthOf, ticksOf } from './range.ts';
 import { type Item, type Scene, eachItem, lineAt, xOf } from './scene.ts';
 
 export const GUTTER = 250;
 const MOST_LISTED = 50;
 
-export function Axis({ scene, ...pointer }: { scene: Scene } & Gestures['pointer']): VNode {
+export function Axis({
+  scene,
+  wholeNs,
+  ...pointer
+}: { scene: Scene; wholeNs: number } & Gestures['pointer']): VNode {
+  const pixelsOf = (ns: number): number => (scene.width * ns) / wholeNs;
   const { baseNs, ticks } = ticksOf(scene.range, scene.width);
   return (
     <div class="axis" aria-hidden="true" title="Drag to select a range" {...pointer}>
@@ -20,6 +25,15 @@ export function Axis({ scene, ...pointer }: { scene: Scene } & Gestures['pointer
         <small>{scene.top > 0 && lineAt(scene, 0)?.node.name}</small>
         {baseNs > 0 && formatExact(baseNs)}
       </b>
+      {lengthOf(scene.range) < wholeNs && (
+        <i
+          title="Where this view lies in the whole recording"
+          style={{
+            left: `${GUTTER + pixelsOf(scene.range.fromNs)}px`,
+            width: `${pixelsOf(lengthOf(scene.range))}px`,
+          }}
+        />
+      )}
       {ticks
         .filter(({ atNs }) => xOf(scene, atNs) < scene.width - 56)
         .map(({ atNs, text }) => (

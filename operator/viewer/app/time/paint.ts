@@ -1,5 +1,5 @@
 import { UNFINISHED } from '../../../../trace/model.ts';
-import { DIMMED, drawLabel } from '../canvas.ts';
+import { DIMMED, LEAST_LABELLED, drawLabel, fits } from '../canvas.ts';
 import { formatNs } from '../format.ts';
 import { IO_WAIT, type Palette } from '../theme.ts';
 import { rowHeight } from './kinds.ts';
@@ -71,7 +71,7 @@ function shapeOf({ line, items, index }: Item, y: number, left: number, right: n
 function labelBar(context: Context, { items, index, label }: Item, [x, y, width, height]: Rectangle): void {
   const duration = formatNs(items.endNs[index] - items.startNs[index]);
   const whole = `${label.text}  ${items.flags[index] & UNFINISHED ? `over ${duration}, unfinished` : duration}`;
-  const text = context.measureText(whole).width < width - 8 ? whole : label.text;
+  const text = fits(context, whole, width) ? whole : label.text;
   drawLabel(context, text, { x, y: y + height / 2 + 0.5 }, width);
 }
 
@@ -104,7 +104,7 @@ function paintTrack(context: Context, scene: Scene, line: TrackLine, look: Look)
       : fills.get(label) === palette.states[IO_WAIT]
         ? 'white'
         : palette.ink;
-    if (shape[2] >= 28) labelBar(context, item, shape);
+    if (shape[2] >= LEAST_LABELLED) labelBar(context, item, shape);
   });
   Object.assign(context, { strokeStyle: palette.text, lineWidth: 2 });
   if (outline) context.strokeRect(...outline);

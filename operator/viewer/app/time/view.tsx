@@ -97,7 +97,7 @@ export function TimeView(props: ViewProps): VNode {
           {sentence(notice)}
         </p>
       )}
-      <Axis scene={scene} {...gestures.pointer} />
+      <Axis scene={scene} wholeNs={wholeNs} {...gestures.pointer} />
       <div class="chart time" ref={scroller} tabIndex={0} role="group" aria-label="Tracks">
         <div style={{ height: `${height}px` }}>
           <canvas
