@@ -1,4 +1,5 @@
 /** summary.json: the figures of a result. Fields are only ever added. */
+import type { PeerGroup } from './fleet.ts';
 import type { WaitingSummary } from './waiting.ts';
 
 /** Something was not recorded or is not exact. The message gives the cause and the remedy. */
@@ -101,4 +102,6 @@ export interface Summary extends WaitingSummary {
   /** Of the event that the flame graph shows. */
   stacks?: { event: string; samples: number; truncated: number; hottest: HotFunction[] };
   functions: FunctionSummary[];
+  /** Where several pods run a container of one name. */
+  fleet?: PeerGroup[];
 }

@@ -9,7 +9,7 @@ import { type Catalogue, type OpenResult, newestFirst } from './catalogue.ts';
 import type { ResultId, ResultInfo } from './wire.ts';
 
 /** A folder has no namespace or uid. Fixed ones keep a page's URL good when a result is recorded again. */
-const LOCAL = { namespace: 'local', uid: 'latest' };
+export const LOCAL = { namespace: 'local', uid: 'latest' };
 
 /** One result, or a folder of results. Whoever reaches the server may see them. */
 export class FolderCatalogue implements Catalogue {

@@ -2,6 +2,7 @@
 import type { Request } from 'express';
 import { z } from 'zod';
 import { UsageError } from '../../contract/errors.ts';
+import { sessionStatusSchema } from '../../contract/spec/status.ts';
 import { EVENT_ORDERS, GROUPINGS } from '../../trace/query/answers.ts';
 import type { Credentials } from './catalogue.ts';
 import { KEY_HEADER, MOST_PIXELS, MOST_TRACKS } from './wire.ts';
@@ -10,12 +11,25 @@ const text = z.string().min(1).max(1024);
 const number = text.transform(Number).pipe(z.number());
 const whole = (least: number, most: number): z.ZodType<number> => number.pipe(z.int().min(least).max(most));
 const segment = text.refine((name) => !/^\.\.?$|[/\0]/.test(name), 'is not a name');
+const instantMs = z.iso
+  .datetime({ offset: true, error: 'is not a time like 2030-01-31T12:00:00Z' })
+  .transform(Date.parse);
 const paged = { after: text.optional(), limit: whole(1, 1000).default(200) };
 
 export const idParameters = z.object({ namespace: segment, name: segment, uid: segment });
 export const nodeParameters = z.object({ node: segment });
 export const spanParameters = nodeParameters.extend({ track: text, id: whole(0, 2 ** 31) });
-export const listParameters = z.object({ ...paged, namespace: segment.optional() });
+export const listParameters = z.object({
+  ...paged,
+  namespace: segment.optional(),
+  phase: text
+    .transform((list) => list.split(','))
+    .pipe(z.array(sessionStatusSchema.shape.phase))
+    .optional(),
+  target: text.optional(),
+  since: instantMs.optional(),
+  until: instantMs.optional(),
+});
 export const filesParameters = z.object(paged);
 export const exportParameters = z.object({ format: z.enum(['chrome', 'ctf']), node: segment.optional() });
 
@@ -25,6 +39,13 @@ export const flameParameters = z.object({
   groupBy: z.enum(GROUPINGS).optional(),
   fromNs: number.optional(),
   toNs: number.optional(),
+});
+
+export const profileParameters = z.object({
+  event: text.optional(),
+  node: segment.optional(),
+  pod: text.optional(),
+  container: text.optional(),
 });
 
 export const windowParameters = z

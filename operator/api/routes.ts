@@ -5,9 +5,11 @@ import { Failure } from '../../contract/errors.ts';
 import type { Queries } from '../../trace/query/answers.ts';
 import type { Cache } from '../../trace/query/cache.ts';
 import { queryResult } from '../../trace/query/result.ts';
+import { allowKeeping } from './caching.ts';
 import { type Catalogue, type OpenResult, cursorOf } from './catalogue.ts';
 import { createExporter } from './exports.ts';
 import { findFile, listFiles, storedFiles } from './files.ts';
+import { matching } from './list-filter.ts';
 import * as parameters from './parameters.ts';
 import type { FileList, ResultList } from './wire.ts';
 
@@ -45,13 +47,16 @@ export function apiRoutes(catalogue: Catalogue, cache: Cache): Router {
     catalogue.open(parse(parameters.idParameters, request.params), credentialsOf(request));
   const query = (path: string, answer: (queries: Queries, request: Request) => Promise<object>): void => {
     router.get(RESULT + path, async (request, response) => {
-      response.json(await answer(queryResult(storedFiles(await open(request)), cache), request));
+      const result = await open(request);
+      const body = await answer(queryResult(storedFiles(result), cache), request);
+      allowKeeping(response, result).json(body);
     });
   };
 
   router.get('/api/v1/results', async (request, response) => {
     const { limit, ...filter } = parse(parameters.listParameters, request.query);
-    const { page, next } = await takePage(catalogue.list(credentialsOf(request), filter), limit, cursorOf);
+    const results = matching(catalogue.list(credentialsOf(request), filter), filter);
+    const { page, next } = await takePage(results, limit, cursorOf);
     response.json({ results: page, next } satisfies ResultList);
   });
   router.get(RESULT, async (request, response) => {
@@ -60,6 +65,9 @@ export function apiRoutes(catalogue: Catalogue, cache: Cache): Router {
 
   query('/summary', (queries) => queries.summary());
   query('/flame', (queries, request) => queries.flame(parse(parameters.flameParameters, request.query)));
+  query('/profile', (queries, request) =>
+    queries.profile(parse(parameters.profileParameters, request.query)),
+  );
   query('/nodes/:node/tracks', async (queries, { params }) => ({
     tracks: await queries.tracks(parse(parameters.nodeParameters, params).node),
   }));
@@ -96,6 +104,8 @@ export function apiRoutes(catalogue: Catalogue, cache: Cache): Router {
     const path = request.params.path.join('/');
     const file = await findFile(result, path);
     if (!file) throw new Failure('NotFound', `this result has no file "${path}"`);
+    response.set('etag', `"${file.sizeBytes}-${file.modifiedEpochMs}"`);
+    if (request.fresh) return void response.status(304).end();
     const content = await result.store.read(file.key);
     // trace.html and the SVG hold scripts, which must not run with this origin's rights: so, downloads only.
     response.attachment(path).set('content-length', String(file.sizeBytes));

@@ -41,6 +41,19 @@ function addHostCommands(program: Command): void {
     );
 
   program
+    .command('diff')
+    .description('show what changed from one result to another, beyond noise')
+    .argument('<A>', 'the folder of the result before')
+    .argument('<B>', 'the folder of the result after')
+    .option('--fail-over <PERCENT>', "exit 1 when a function's share or latency grew by more, such as 10%")
+    .option('--event <EVENT>', 'the samples to compare; by default those of the flame graph')
+    .option('--container <NAME>', 'only containers of this name')
+    .option('--json', 'print every function as JSON')
+    .action(async (a: string, b: string, options: { failOver?: string; json?: boolean }) =>
+      (await import('./diff.ts')).diff(a, b, options),
+    );
+
+  program
     .command('serve')
     .description('serve the results in a folder, on loopback')
     .argument('<DIR>')

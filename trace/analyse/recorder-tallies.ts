@@ -1,3 +1,4 @@
+import { tallyFleet } from '../compare/tally.ts';
 import { tallyBlockIO } from './block/tally.ts';
 import { tallyFindings } from './findings/tally.ts';
 import { tallySched } from './sched/tally.ts';
@@ -11,5 +12,6 @@ export const RECORDER_TALLIES: (() => Tally)[] = [
   tallyBlockIO,
   tallySyscalls,
   tallyTables,
+  tallyFleet,
   tallyFindings,
 ];

@@ -1,5 +1,6 @@
 /** What can be asked of a result, and the answers. The API sends them as JSON; trace.html works them out itself. */
 import type { Summary } from '../../contract/summary.ts';
+import type { Profile, ProfileQuery } from '../compare/profile.ts';
 import type { Frame, SliceName, Thread } from '../model.ts';
 
 export const GROUPINGS = ['node', 'pod', 'container', 'process', 'thread', 'binary'] as const;
@@ -135,6 +136,7 @@ export interface EventList {
 export interface Queries {
   summary(): Promise<Summary>;
   flame(query: FlameQuery): Promise<Flame>;
+  profile(query: ProfileQuery): Promise<Profile>;
   tracks(node: string): Promise<Track[]>;
   window(node: string, query: WindowQuery): Promise<ChartWindow>;
   span(node: string, track: string, id: number): Promise<SpanDetails>;

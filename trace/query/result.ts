@@ -2,6 +2,7 @@ import { Failure } from '../../contract/errors.ts';
 import { checkFormatVersion } from '../../contract/format.ts';
 import { COLUMNS, nodeFolder } from '../../contract/layout.ts';
 import type { Summary } from '../../contract/summary.ts';
+import { readProfile } from '../compare/profile.ts';
 import type { Queries } from './answers.ts';
 import type { Cache } from './cache.ts';
 import { chartWindow } from './chart.ts';
@@ -40,6 +41,7 @@ export function queryResult(files: ResultFiles, cache: Cache): Queries {
       return summary;
     },
     flame: async (query) => flame(await open(query.node), query),
+    profile: async (query) => readProfile(open, await files.summary(), query),
     tracks: async (node) => listTracks(await open(node)),
     window: async (node, query) => chartWindow(await open(node), query),
     span: async (node, track, id) => spanDetails(await open(node), track, id),

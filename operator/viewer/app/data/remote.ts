@@ -19,7 +19,7 @@ export function signIn(token: string): void {
 
 export const isSignedIn = (): boolean => !!sessionStorage.getItem(TOKEN);
 
-async function get<Answer>(path: string, query: object = {}, key?: string): Promise<Answer> {
+export async function get<Answer>(path: string, query: object = {}, key?: string): Promise<Answer> {
   const token = sessionStorage.getItem(TOKEN);
   const headers = { ...(key && { [KEY_HEADER]: key }), ...(token && { authorization: `Bearer ${token}` }) };
   const given = Object.entries(query).filter(([, value]) => value !== undefined);
@@ -56,6 +56,7 @@ export function remoteSource(): Source | undefined {
     },
     summary: () => ask('/summary'),
     flame: (query) => ask('/flame', query),
+    profile: (query) => ask('/profile', query),
     tracks: async (node) => (await ask<{ tracks: Track[] }>(`${of(node)}/tracks`)).tracks,
     window: (node, query) => ask(`${of(node)}/window`, query),
     span: (node, track, id) => ask(`${of(node)}/tracks/${encodeURIComponent(track)}/spans/${id}`),
