@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect } from 'preact/hooks';
 import type { ResultInfo } from '../../../api/wire.ts';
+import { CompareView } from '../compare/view.tsx';
 import { type Source, hasResult, isRunning } from '../data/source.ts';
 import { FlameView } from '../flame/view.tsx';
 import { sentence } from '../format.ts';
@@ -21,6 +22,7 @@ const VIEWS = [
   { id: 'time', title: 'Time chart', View: TimeView },
   { id: 'functions', title: 'Functions', View: FunctionsView },
   { id: 'system', title: 'System', View: SystemView },
+  { id: 'compare', title: 'Compare', View: CompareView },
 ];
 
 function Unfinished({ info }: { info: ResultInfo }): VNode {
