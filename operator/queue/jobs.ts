@@ -1,4 +1,5 @@
 /** The jobs that pass from the controller to the workers. Each can be made again from Kubernetes, and run twice. */
+import { isIP } from 'node:net';
 import { Redis, type RedisOptions } from 'ioredis';
 import type { Service } from '../../contract/service/service.ts';
 import { optionalSetting, urlSetting } from '../../contract/service/settings.ts';
@@ -44,8 +45,13 @@ export const jobId = (job: Job): string =>
 export const sessionUidOf = (id: string): string => id.split('_')[0];
 
 export function connectRedis(service: Service, options: RedisOptions = {}): Redis {
-  const redis = new Redis(urlSetting('REDIS_URL', ['redis', 'rediss']).href, {
-    password: optionalSetting('REDIS_PASSWORD'),
+  const url = urlSetting('REDIS_URL', ['redis', 'rediss']);
+  // In the URL, since ioredis takes a URL with a user to mean an empty password, whatever the options say.
+  url.password ||= encodeURIComponent(optionalSetting('REDIS_PASSWORD') ?? '');
+  const isNamed = isIP(url.hostname.replace(/^\[|\]$/g, '')) === 0;
+  const redis = new Redis(url.href, {
+    // ioredis sends no server name, by which hosted services choose the certificate and the database.
+    ...(url.protocol === 'rediss:' && isNamed && { tls: { servername: url.hostname } }),
     maxRetriesPerRequest: null,
     retryStrategy: (failures) => Math.min(failures * 200, 2000),
     ...options,
