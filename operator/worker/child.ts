@@ -1,57 +1,32 @@
-/** The converter's process: one task, one answer. */
-import { rm } from 'node:fs/promises';
-import { join } from 'node:path';
+/** The converter's process: one task at a time, on files that the worker has put on disk. */
+import { once } from 'node:events';
 import { Failure, errnoOf } from '../../contract/errors.ts';
-import { COLUMNS, nodeFolder } from '../../contract/layout.ts';
 import { problemOf } from '../../contract/problems.ts';
-import type { Problem } from '../../contract/spec/status.ts';
 import { analyseCapture } from '../../trace/analyse/capture.ts';
 import { dropStackCopies } from '../../trace/analyse/stack-copies.ts';
 import { mergeResults } from '../../trace/result/merge.ts';
-import { writeResult } from '../../trace/result/write.ts';
-import type { MergeJob } from '../queue/jobs.ts';
+import { type ViewerBundle, writeResult } from '../../trace/result/write.ts';
 import { loadViewer } from '../viewer/bundle.ts';
-import { TRANSFERS_AT_ONCE, download } from './transfer.ts';
+import type { Answer, NodeFolder, Supply, Task } from './messages.ts';
 
-export type Task =
-  | { kind: 'convert'; raw: string; symbols: string; out: string }
-  | { kind: 'merge'; job: MergeJob; prefix: string; scratch: string; out: string };
+let viewer: ViewerBundle | undefined;
 
-export type Answer =
-  | { rewritten: string[] }
-  /** No later attempt can do better. */
-  | { failure: Problem }
-  /** The bucket or the disk failed, and may recover. */
-  | { setback: string }
-  | { crash: string };
+const send = (answer: Answer): boolean => process.send!(answer);
+const receive = async <Message>(): Promise<Message> => (await once(process, 'message'))[0] as Message;
 
-/** Only a few nodes are on disk at a time, however many there are. */
-async function* downloaded(
-  nodes: string[],
-  prefix: string,
-  scratch: string,
-): AsyncGenerator<{ node: string; folder: string }> {
-  const store = (await import('../../contract/store/s3.ts')).storeFromSettings();
-  const downloads: Promise<void>[] = [];
-  for (const [index, node] of nodes.entries()) {
-    for (const next of nodes.slice(downloads.length, index + TRANSFERS_AT_ONCE)) {
-      const file = `${nodeFolder(next)}/${COLUMNS}`;
-      downloads.push(download(store, `${prefix}/${file}`, join(scratch, file)));
-      // Its failure is thrown when its turn comes.
-      downloads.at(-1)?.catch(() => {});
-    }
-    await downloads[index];
-    const folder = join(scratch, nodeFolder(node));
-    yield { node, folder };
-    await rm(folder, { recursive: true });
+async function* suppliedNodes(): AsyncGenerator<NodeFolder> {
+  for (;;) {
+    send({ wants: 'node' });
+    const { next } = await receive<Supply>();
+    if (!next) return;
+    yield next;
   }
 }
 
 async function perform(task: Task): Promise<string[]> {
-  const viewer = await loadViewer();
+  viewer ??= await loadViewer();
   if (task.kind === 'merge') {
-    const { nodes, failed, warnings } = task.job;
-    await mergeResults(downloaded(nodes, task.prefix, task.scratch), failed, task.out, viewer, { warnings });
+    await mergeResults(suppliedNodes(), task.failed, task.out, viewer, { warnings: task.warnings });
     return [];
   }
   await writeResult(await analyseCapture(task.raw, task.symbols), task.out, viewer);
@@ -66,9 +41,12 @@ function explain(error: unknown): Answer {
   return isSetback ? { setback: problem.message } : { crash: problem.message };
 }
 
-process.once('message', (task: Task) => {
-  void perform(task)
-    .then((rewritten): Answer => ({ rewritten }), explain)
-    .then((answer) => process.send!(answer));
-});
 process.on('disconnect', () => process.exit());
+for (;;) {
+  const task = await receive<Task>();
+  try {
+    send({ rewritten: await perform(task), peakBytes: process.resourceUsage().maxRSS * 1024 });
+  } catch (error) {
+    send(explain(error));
+  }
+}

@@ -8,6 +8,7 @@ import { type Service, runService } from '../../contract/service/service.ts';
 import { integerSetting, setting } from '../../contract/service/settings.ts';
 import { storeFromSettings } from '../../contract/store/s3.ts';
 import { type Job, KEY_PREFIX, type Outcome, QUEUE, connectRedis } from '../queue/jobs.ts';
+import { ConverterPool } from './converter-pool.ts';
 import { Crash } from './converter.ts';
 import { runJob } from './run-job.ts';
 import { SymbolCache } from './symbol-cache.ts';
@@ -24,6 +25,9 @@ async function start(service: Service): Promise<void> {
   await mkdir(scratch, { recursive: true });
   const store = storeFromSettings();
   const bench = { store, scratch, symbols: new SymbolCache(store, join(scratch, 'symbols')) };
+  const concurrency = integerSetting('CONCURRENCY', 2);
+  const converters = new ConverterPool(concurrency);
+  service.onShutdown(() => converters.close());
   const seconds = new Histogram({
     name: 'fleetprof_worker_job_duration_seconds',
     help: 'Time for one attempt at a job.',
@@ -36,9 +40,11 @@ async function start(service: Service): Promise<void> {
     const { kind, session } = queued.data;
     const log = service.log.child({ namespace: session.namespace, session: session.name, job: queued.id });
     const done = seconds.startTimer({ kind });
+    // A second attempt inherits nothing from other jobs, so a second crash is this job's own.
+    const converter = converters.take(session.uid, { unused: queued.attemptsMade > 0 });
     try {
-      const outcome = await runJob(bench, queued.data);
-      log.info({ seconds: done({ result: 'ok' }) }, 'job done');
+      const outcome = await runJob({ ...bench, converter }, queued.data);
+      log.info({ seconds: done({ result: 'ok' }), converterPeakBytes: converter.peakBytes }, 'job done');
       return outcome;
     } catch (error) {
       log.warn({ err: error, seconds: done({ result: 'error' }) }, 'job failed');
@@ -46,6 +52,8 @@ async function start(service: Service): Promise<void> {
       if (error instanceof Failure) return { error: problem };
       const isHopeless = error instanceof Crash && queued.attemptsMade + 1 >= MOST_CRASHES;
       throw isHopeless ? new UnrecoverableError(problem.message) : new Error(problem.message);
+    } finally {
+      converters.release(converter, session.uid, { isLast: kind === 'merge' });
     }
   }
 
@@ -53,7 +61,7 @@ async function start(service: Service): Promise<void> {
   const worker = new Worker(QUEUE, attempt, {
     connection: redis,
     prefix: KEY_PREFIX,
-    concurrency: integerSetting('CONCURRENCY', 2),
+    concurrency,
     lockDuration: LOCK_MS,
     stalledInterval: LOCK_MS / 3,
     maxStalledCount: MOST_CRASHES,

@@ -10,25 +10,25 @@ import type { Store } from '../../contract/store/store.ts';
 import type { Summary } from '../../contract/summary.ts';
 import { readManifest } from '../../trace/analyse/capture.ts';
 import type { ConvertJob, Job, MergeJob, Outcome } from '../queue/jobs.ts';
-import { Converter } from './converter.ts';
+import type { Converter } from './converter.ts';
 import type { SymbolCache } from './symbol-cache.ts';
-import { TRANSFERS_AT_ONCE, download, uploadResult } from './transfer.ts';
+import { TRANSFERS_AT_ONCE, download, downloadedNodes, uploadResult } from './transfer.ts';
 
 export interface Bench {
   store: Store;
   symbols: SymbolCache;
   scratch: string;
+  converter: Converter;
 }
 
 async function convert(
-  { store, symbols: cache }: Bench,
+  { store, symbols: cache, converter }: Bench,
   { node }: ConvertJob,
   prefix: string,
   folder: string,
 ): Promise<Outcome> {
   const resultPrefix = `${prefix}/${nodeFolder(node)}`;
   if (await store.stat(`${resultPrefix}/${SUMMARY}`)) return {};
-  using converter = new Converter();
   const [raw, symbols, out] = ['raw', SYMBOLS, 'out'].map((name) => join(folder, name));
   const keyOf = (file: string): string => `${prefix}/${rawFolder(node)}/${file}`;
 
@@ -46,11 +46,19 @@ async function convert(
   return {};
 }
 
-async function merge({ store }: Bench, job: MergeJob, prefix: string, folder: string): Promise<Outcome> {
+async function merge(
+  { store, converter }: Bench,
+  job: MergeJob,
+  prefix: string,
+  folder: string,
+): Promise<Outcome> {
   if (!(await store.stat(`${prefix}/${SUMMARY}`))) {
-    using converter = new Converter();
     const out = join(folder, 'out');
-    await converter.run({ kind: 'merge', job, prefix, scratch: folder, out });
+    const { nodes, failed, warnings } = job;
+    await converter.run(
+      { kind: 'merge', failed, warnings, out },
+      downloadedNodes(store, prefix, nodes, folder),
+    );
     await uploadResult(store, out, prefix);
   }
   const summary = (await json(await store.read(`${prefix}/${SUMMARY}`))) as Summary;

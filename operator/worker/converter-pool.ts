@@ -1,0 +1,72 @@
+/**
+ * Starting a converter costs several times what a usual node's recording does, so one serves job after job. It
+ * serves a single session: nothing that one tenant's files leave in its memory can reach another's result.
+ */
+import { Converter } from './converter.ts';
+
+const IDLE_MS = 10_000;
+
+interface Idle {
+  converter: Converter;
+  sessionUid: string;
+  timer: NodeJS.Timeout;
+}
+
+export class ConverterPool {
+  readonly #mostIdle: number;
+  /** The longest unused first. */
+  readonly #idle = new Set<Idle>();
+  #busy = 0;
+  /** Started while there is nothing else to do, so that the next session does not wait for it. */
+  #spare: Converter | undefined = new Converter();
+
+  constructor(mostIdle: number) {
+    this.#mostIdle = mostIdle;
+  }
+
+  take(sessionUid: string, { unused = false } = {}): Converter {
+    this.#busy++;
+    const own = [...this.#idle].findLast(
+      (idle) => idle.sessionUid === sessionUid && idle.converter.isReusable,
+    );
+    if (own && !unused) {
+      this.#remove(own);
+      return own.converter;
+    }
+    const spare = this.#spare;
+    this.#spare = undefined;
+    return spare?.isReusable ? spare : new Converter();
+  }
+
+  /** `isLast` says that the session has no more jobs. */
+  release(converter: Converter, sessionUid: string, { isLast = false } = {}): void {
+    const timer = setTimeout(() => this.#retire(released), IDLE_MS);
+    const released: Idle = { converter, sessionUid, timer };
+    this.#idle.add(released);
+    this.#busy--;
+    for (const idle of this.#idle) {
+      if (!idle.converter.isReusable || (isLast && idle.sessionUid === sessionUid)) this.#retire(idle);
+    }
+    if (this.#idle.size > this.#mostIdle) this.#retire([...this.#idle][0]);
+  }
+
+  /** Once no job runs. */
+  close(): void {
+    for (const idle of this.#idle) {
+      this.#remove(idle);
+      idle.converter.kill();
+    }
+    this.#spare?.kill();
+  }
+
+  #remove(idle: Idle): void {
+    clearTimeout(idle.timer);
+    this.#idle.delete(idle);
+  }
+
+  #retire(idle: Idle): void {
+    this.#remove(idle);
+    idle.converter.kill();
+    if (this.#busy === 0 && this.#idle.size === 0) this.#spare ??= new Converter();
+  }
+}

@@ -1,0 +1,85 @@
+import assert from 'node:assert/strict';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { COLUMNS, SUMMARY, nodeFolder } from '../../contract/layout.ts';
+import { FolderStore } from '../../contract/store/folder.ts';
+import { ConverterPool } from '../../operator/worker/converter-pool.ts';
+import { Crash } from '../../operator/worker/converter.ts';
+import { TRANSFERS_AT_ONCE, downloadedNodes } from '../../operator/worker/transfer.ts';
+import { encodeTrace } from '../../trace/result/encode.ts';
+import { serverTrace } from '../support/results.js';
+import { readJson, scratch } from '../support/run.js';
+
+const LIMIT = { timeout: 120_000 };
+const NODES = Array.from({ length: 20 }, (_, index) => `node-${index}`);
+const store = new FolderStore(scratch());
+for (const node of NODES)
+  await store.write(`result/${nodeFolder(node)}/${COLUMNS}`, encodeTrace(serverTrace(node, { requests: 5 })));
+
+function poolFor(t, mostIdle = 2) {
+  const pool = new ConverterPool(mostIdle);
+  t.after(() => pool.close());
+  return pool;
+}
+
+/** Returns the names of the nodes in the merged summary. */
+async function merge(converter, nodes, onNode = () => {}) {
+  const [folder, out] = [scratch(), scratch()];
+  async function* watched() {
+    for await (const each of downloadedNodes(store, 'result', nodes, folder)) {
+      onNode(readdirSync(join(folder, 'nodes')).length);
+      yield each;
+    }
+  }
+  await converter.run({ kind: 'merge', failed: [], warnings: [], out }, watched());
+  return readJson(out, SUMMARY).nodes.map(({ name }) => name);
+}
+
+test('a converter serves task after task of one session, with few nodes on disk', LIMIT, async (t) => {
+  const pool = poolFor(t);
+  const first = pool.take('a');
+  const onDisk = [];
+  assert.deepEqual((await merge(first, NODES, (count) => onDisk.push(count))).sort(), NODES.toSorted());
+  assert.ok(Math.max(...onDisk) <= TRANSFERS_AT_ONCE, String(onDisk));
+  pool.release(first, 'a');
+
+  const [stranger, retry] = [pool.take('b'), pool.take('a', { unused: true })];
+  t.after(() => [stranger, retry].forEach((converter) => converter.kill()));
+  assert.ok(stranger !== first && retry !== first);
+  assert.equal(pool.take('a'), first);
+  assert.deepEqual(await merge(first, ['node-3']), ['node-3']);
+  pool.release(first, 'a', { isLast: true });
+  assert.equal(first.isReusable, false);
+});
+
+test('a converter that died or failed is replaced', LIMIT, async (t) => {
+  const pool = poolFor(t);
+  const killed = pool.take('a');
+  await assert.rejects(
+    merge(killed, NODES, () => killed.kill()),
+    Crash,
+  );
+  pool.release(killed, 'a');
+
+  const failed = pool.take('a');
+  await assert.rejects(merge(failed, ['node-1', 'absent']), { code: 'NotFound' });
+  pool.release(failed, 'a');
+
+  const next = pool.take('a');
+  assert.deepEqual(await merge(next, ['node-1']), ['node-1']);
+  pool.release(next, 'a');
+});
+
+test('idle converters are bounded in number and size', LIMIT, (t) => {
+  const pool = poolFor(t, 1);
+  const [older, newer, grown] = ['a', 'b', 'c'].map((session) => pool.take(session));
+  pool.release(older, 'a');
+  pool.release(newer, 'b');
+  grown.peakBytes = 1 << 30;
+  pool.release(grown, 'c');
+  assert.deepEqual(
+    [older, newer, grown].map(({ isReusable }) => isReusable),
+    [false, true, false],
+  );
+});
