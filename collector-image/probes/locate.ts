@@ -75,12 +75,11 @@ export class Locator {
       const message = `no process is named like ${JSON.stringify(pattern)}; the nearest are ${similar.join(', ')}`;
       throw new Failure('ProbeMatchedNothing', message);
     }
-    const pids = processes.map(({ pid }) => pid);
+    const left = processes.filter(({ pid }) => this.container.stillHas(pid));
+    const pids = left.map(({ pid }) => pid);
     const files = Map.groupBy(pids.flatMap(mappedFiles), ({ inode, path }) => `${inode} ${path}`);
     // A program also goes by the name it was started under: Debian's redis-server is a link to redis-check-rdb.
-    const started = Map.groupBy(processes, ({ pid }) =>
-      withoutDeleted(linkIfThere(`/proc/${pid}/exe`) ?? ''),
-    );
+    const started = Map.groupBy(left, ({ pid }) => withoutDeleted(linkIfThere(`/proc/${pid}/exe`) ?? ''));
     const candidates = [...files.values()].map((mappings) => ({
       paths: [mappings[0].path, ...new Set(started.get(mappings[0].path)?.map(fullName))],
       pids,

@@ -10,7 +10,6 @@ import { Failure, messageOf } from '../../contract/errors.ts';
 import type { ProbeManifest, ProbeRecording } from '../../contract/probe-manifest.ts';
 import { Perf, type Scope } from '../perf/perf.ts';
 import type { RecorderContext } from '../recorders/recorder.ts';
-import { pinned } from '../targets/proc.ts';
 import { type DefinedEvent, defineEvent, removeEvent } from './events.ts';
 import { type Report, meterKernelProbes, meterUserProbes } from './meter.ts';
 import type { ProbeGroup } from './plan.ts';
@@ -37,8 +36,6 @@ export class Shard {
   readonly group: ProbeGroup;
   private readonly context: ShardContext;
   private readonly report: Report;
-  /** A successor attaches long after the target was found. */
-  private readonly scopeNow: () => Scope;
   private sites: Site[];
   private functions: Set<number>;
   private current: Generation | undefined;
@@ -50,7 +47,6 @@ export class Shard {
   constructor(context: ShardContext, group: ProbeGroup, sites: Site[], report: Report) {
     this.context = context;
     this.group = group;
-    this.scopeNow = group.scope === 'machine' ? () => 'machine' : pinned(group.scope);
     this.sites = sites;
     this.functions = new Set(sites.flatMap((site) => site.functions));
     this.report = report;
@@ -132,10 +128,17 @@ export class Shard {
       .filter((event) => event !== undefined);
   }
 
+  private scopeNow(): Scope {
+    const { scope } = this.group;
+    if (scope === 'machine') return scope;
+    const left = scope.filter((pid) => this.context.target.containers.some(({ stillHas }) => stillHas(pid)));
+    if (left.length === 0) throw new Failure('TargetEnded', 'its processes have ended');
+    return left;
+  }
+
   private async open(): Promise<Generation> {
     const { spec, rawFolder, manifest, warn } = this.context;
     const scope = this.scopeNow();
-    if (scope.length === 0) throw new Failure('TargetEnded', 'its processes have ended');
     const events = this.defineEvents();
     if (events.length === 0) throw new Failure('ProbeRefused', 'the kernel refused every probe');
     const recording = { file: this.context.nextFile() };

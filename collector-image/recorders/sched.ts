@@ -15,7 +15,7 @@ import type { Recorder } from './recorder.ts';
 /** A thread that never switches has no event, so its state must be looked up. */
 function threadsNow({ containers }: Target): ThreadAtStart[] {
   return containers
-    .flatMap(({ processes }) => processes)
+    .flatMap(({ processes, stillHas }) => processes.filter(({ pid }) => stillHas(pid)))
     .flatMap(({ pid }) => threadsOf(pid).map(({ pid: tid, state, cpu }) => ({ pid, tid, state, cpu })));
 }
 

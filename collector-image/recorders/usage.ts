@@ -45,7 +45,10 @@ class ProcessTable {
   }
 
   begin(): void {
-    for (const { pid } of this.target.containers.flatMap(({ processes }) => processes)) {
+    const left = this.target.containers.flatMap(({ processes, stillHas }) =>
+      processes.filter(({ pid }) => stillHas(pid)),
+    );
+    for (const { pid } of left) {
       const stat = statOf(pid);
       if (stat) this.before.set(identityOf(stat), stat);
       for (const thread of threadsOf(pid)) this.before.set(`thread ${identityOf(thread)}`, thread);

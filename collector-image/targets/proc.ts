@@ -66,11 +66,10 @@ export function statOf(pid: number): ProcessStat | undefined {
 export const isAlive = (stat: ProcessStat | undefined): stat is ProcessStat =>
   stat !== undefined && (stat.state !== 'Z' || stat.threads > 1);
 
-/** Returns what lists those of `pids` that have not since been given to another process, which could be anybody's. */
-export function pinned(pids: number[]): () => number[] {
-  const born = pids.map((pid) => statOf(pid)?.startTicks);
-  return () =>
-    pids.filter((pid, index) => born[index] !== undefined && statOf(pid)?.startTicks === born[index]);
+/** Returns whether a pid still belongs to one of these processes. Once one has ended, its pid can be anybody's. */
+export function pinned(processes: ProcessStat[]): (pid: number) => boolean {
+  const born = new Map(processes.map(({ pid, startTicks }) => [pid, startTicks]));
+  return (pid) => born.has(pid) && statOf(pid)?.startTicks === born.get(pid);
 }
 
 export const listPids = (): number[] => readdirSync('/proc').map(Number).filter(Boolean);

@@ -10,6 +10,7 @@ import { type HeldCommand, holdCommand } from './command.ts';
 import {
   type ProcessStat,
   listProcesses,
+  pinned,
   processesNamed,
   seesWholeMachine,
   withDescendants,
@@ -21,6 +22,8 @@ export interface Container {
   info: ContainerInfo;
   root: Root;
   processes: { pid: number; name: string }[];
+  /** Ask before looking at one of `processes` later than at once: a tenant can make arming take minutes. */
+  stillHas: (pid: number) => boolean;
 }
 
 export interface Target extends AsyncDisposable {
@@ -96,7 +99,8 @@ function grouped(
     if (root === undefined) return [];
     const info =
       typeof key === 'object' ? { namespace: key.namespace, pod: key.pod, container: key.container } : {};
-    return [{ info, root, processes: members.map(({ pid, name }) => ({ pid, name })) }];
+    const processes = members.map(({ pid, name }) => ({ pid, name }));
+    return [{ info, root, processes, stillHas: pinned(members) }];
   });
 }
 
@@ -116,7 +120,8 @@ function targetOf(containers: Container[], rest: Partial<Target>): Target {
 async function commandTarget(argv: string[]): Promise<Target> {
   const command = await holdCommand(argv);
   const processes = [{ pid: command.pid, name: basename(command.program) }];
-  return targetOf([{ info: {}, root: Root.of(process.pid) as Root, processes }], { command });
+  const stillHas = pinned(listProcesses([command.pid]));
+  return targetOf([{ info: {}, root: Root.of(process.pid) as Root, processes, stillHas }], { command });
 }
 
 export async function findTarget(target: CaptureTarget): Promise<Target> {

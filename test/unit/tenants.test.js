@@ -4,6 +4,7 @@ import { Admission } from '../../collector-image/agent/admission.ts';
 import { targetOf } from '../../collector-image/agent/pods.ts';
 import { blankSlack } from '../../collector-image/privacy/slack.ts';
 import { keepMapLines } from '../../collector-image/symbols/perf-map.ts';
+import { pinned, statOf } from '../../collector-image/targets/proc.ts';
 import { ceilingsFromSettings, checkCeilings } from '../../contract/ceilings.ts';
 import { sessionSpecSchema } from '../../contract/spec/session.ts';
 import { checkTrust } from '../../contract/trust.ts';
@@ -108,6 +109,13 @@ test("a tenant's pod cannot pass for another by the annotation of a static pod",
   };
   const uidFor = (trusted) => targetOf(asked, [pod], trusted).target.containers[0].podUid;
   assert.deepEqual([uidFor(false), uidFor(true)], ['own', 'theirs']);
+});
+
+test("a pid that has passed to another process is no longer the target's", () => {
+  const now = statOf(process.pid);
+  assert.equal(pinned([now])(now.pid), true);
+  assert.equal(pinned([{ ...now, startTicks: now.startTicks - 1 }])(now.pid), false);
+  assert.equal(pinned([now])(now.parent), false);
 });
 
 test("what an earlier event left between a tracepoint's fields is blanked", () => {
