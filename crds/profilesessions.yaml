@@ -1,4 +1,4 @@
-# Generated from contract/spec by `npm run crds`.
+# Generated from contract/spec by `npm run generate`.
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
 metadata:

@@ -86,10 +86,39 @@ networkPolicy:
   # Who may reach the results API, and the metrics: peers, as under a NetworkPolicy's `from`. Empty means anybody.
   apiFrom: []
   metricsFrom: []
+  # The same for the webhook that Alertmanager calls.
+  alertsFrom: []
 
 rbac:
   # Let the standard view, edit and admin roles cover ProfileSessions.
   aggregate: true
+
+# An Ingress for the results API. Set publicUrl to its address.
+ingress:
+  enabled: false
+  className: ''
+  annotations: {}
+  # A Secret with the certificate for publicUrl's host.
+  tlsSecret: ''
+
+# For the Prometheus operator. Give `labels` what your Prometheus selects by.
+podMonitor:
+  enabled: false
+  labels: {}
+  interval: 30s
+
+# Alerts about fleetprof itself, as a PrometheusRule.
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# The dashboards, as ConfigMaps for Grafana's sidecar.
+dashboards:
+  enabled: false
+  labels: { grafana_dashboard: '1' }
+  annotations: {}
+  # Where the sidecar looks. Empty means the release's namespace.
+  namespace: ''
 
 # Each of the six parts below also takes these, as in a pod's spec:
 #   nodeSelector, tolerations, affinity, priorityClassName, podAnnotations, podLabels

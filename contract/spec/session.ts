@@ -7,7 +7,7 @@ import { DURATION_PATTERN, SIZE_PATTERN, durationMs, sizeBytes } from './units.t
 
 export { API_VERSION, GROUP, VERSION } from './version.ts';
 
-function duration(description: string, least: string, most: string): z.ZodString {
+export function duration(description: string, least: string, most: string): z.ZodString {
   const hint = 'must be a duration with a unit, such as 30s or 1m30s';
   return described(z.string(hint).max(32).regex(DURATION_PATTERN, hint), description, {
     cel: `duration(self) >= duration('${least}') && duration(self) <= duration('${most}')`,

@@ -111,6 +111,7 @@ function addServices(program: Command): void {
     controller: () => import('../controller/main.ts'),
     worker: () => import('../worker/main.ts'),
     api: () => import('../api/main.ts'),
+    'self-test': () => import('./self-test.ts'),
     collector: () => import('../../collector-image/agent/main.ts'),
   };
   for (const [name, load] of Object.entries(services)) {

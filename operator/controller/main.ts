@@ -10,6 +10,8 @@ import { connect } from '../kube/connect.ts';
 import { linkSecret, resultUrl } from '../link.ts';
 import { Dispatcher } from '../queue/dispatcher.ts';
 import { connectRedis } from '../queue/jobs.ts';
+import { runSchedules } from '../schedule/scheduler.ts';
+import { alertWebhook } from '../schedule/webhook.ts';
 import { Cache } from './cache.ts';
 import type { Context } from './context.ts';
 import { Election } from './election.ts';
@@ -17,6 +19,7 @@ import { grantServer } from './grants.ts';
 import { type LeaderView, controllerMetrics } from './metrics.ts';
 import { Places } from './places.ts';
 import { reconcile } from './reconcile.ts';
+import { sessionMetrics } from './session-metrics.ts';
 import { Sweeper } from './sweeper.ts';
 import { WorkQueue } from './work-queue.ts';
 
@@ -37,6 +40,8 @@ async function start(service: Service): Promise<void> {
 
   const collectorUser = `system:serviceaccount:${namespace}:${setting('COLLECTOR_ACCOUNT')}`;
   await service.listen(integerSetting('PORT', 8080), grantServer({ kube, store, collectorUser, log }));
+  await service.listen(integerSetting('ALERTS_PORT', 8081), alertWebhook(kube, log));
+  sessionMetrics(service.metrics, () => term?.view.sessions());
 
   /** Each term starts from a new list, so it sees all that the last leader wrote. */
   async function lead(signal: AbortSignal): Promise<void> {
@@ -62,7 +67,7 @@ async function start(service: Service): Promise<void> {
     await Promise.race([Promise.all([cache.sessions.start(signal), cache.captures.start(signal)]), ended]);
     if (!signal.aborted) queue.start();
     void sweeper.run(signal);
-    await ended;
+    await Promise.all([runSchedules(kube, log, signal), ended]);
     await queue.stop();
     term = undefined;
     metrics.leader.set(0);

@@ -1,5 +1,6 @@
 import { stringify } from 'yaml';
 import { captureSpecSchema, captureStatusSchema } from '../../contract/spec/capture.ts';
+import { scheduleSpecSchema, scheduleStatusSchema } from '../../contract/spec/schedule.ts';
 import { GROUP, VERSION, sessionSpecSchema } from '../../contract/spec/session.ts';
 import { sessionStatusSchema } from '../../contract/spec/status.ts';
 import { type Structural, addRules, freeze, structural } from './structural.ts';
@@ -17,14 +18,18 @@ interface Kind {
 const PHASE = { name: 'Phase', type: 'string', jsonPath: '.status.phase' };
 const AGE = { name: 'Age', type: 'date', jsonPath: '.metadata.creationTimestamp' };
 
-function profileSession(): Kind {
-  const spec = structural(sessionSpecSchema, 'What to record, and how. Only stop and ttl can be changed.');
-  freeze(spec, ['stop', 'ttl'], 'only stop and ttl can be changed: create another session');
-  // On one host, a command or a process name is target enough.
+/** On one host, a command or a process name is target enough. */
+function requireTarget(spec: Structural): void {
   addRules(spec.properties!.target, {
     rule: 'has(self.podSelector) || has(self.podNames) || has(self.workload) || (has(self.wholeNode) && self.wholeNode)',
     message: 'set one of podSelector, podNames, workload and wholeNode',
   });
+}
+
+function profileSession(): Kind {
+  const spec = structural(sessionSpecSchema, 'What to record, and how. Only stop and ttl can be changed.');
+  freeze(spec, ['stop', 'ttl'], 'only stop and ttl can be changed: create another session');
+  requireTarget(spec);
   return {
     kind: 'ProfileSession',
     shortNames: ['prof', 'profs'],
@@ -40,6 +45,26 @@ function profileSession(): Kind {
       { name: 'URL', type: 'string', jsonPath: '.status.url', priority: 1 },
     ],
     selectable: ['.status.phase'],
+  };
+}
+
+function profileSchedule(): Kind {
+  const spec = structural(scheduleSpecSchema, 'When to record, and what.');
+  requireTarget(spec.properties!.template.properties!.spec);
+  return {
+    kind: 'ProfileSchedule',
+    shortNames: ['profsched'],
+    description: 'Makes ProfileSessions from a template, on a cron schedule or when an alert fires.',
+    spec,
+    status: structural(scheduleStatusSchema, 'What it did last, and what it waits for.'),
+    columns: [
+      { name: 'Schedule', type: 'string', jsonPath: '.spec.schedule' },
+      { name: 'Active', type: 'integer', jsonPath: '.status.active' },
+      { name: 'Last', type: 'string', jsonPath: '.status.lastSession' },
+      AGE,
+      { name: 'Message', type: 'string', jsonPath: '.status.message' },
+    ],
+    selectable: [],
   };
 }
 
@@ -93,7 +118,7 @@ function definition({
     storage: true,
     subresources: { status: {} },
     additionalPrinterColumns: columns,
-    selectableFields: selectable.map((jsonPath) => ({ jsonPath })),
+    selectableFields: selectable.length > 0 ? selectable.map((jsonPath) => ({ jsonPath })) : undefined,
     schema: { openAPIV3Schema: { type: 'object', description, required: ['spec'], properties } },
   };
   const crd = {
@@ -109,10 +134,10 @@ function definition({
   };
   // Kubernetes reads YAML 1.1, in which more words are booleans and must be quoted.
   const yaml = stringify(crd, { version: '1.1', lineWidth: 110, aliasDuplicateObjects: false });
-  return [`${plural}.yaml`, `# Generated from contract/spec by \`npm run crds\`.\n${yaml}`];
+  return [`${plural}.yaml`, `# Generated from contract/spec by \`npm run generate\`.\n${yaml}`];
 }
 
 /** The text of each CRD, by file name. */
 export function crdFiles(): Map<string, string> {
-  return new Map([profileSession(), nodeCapture()].map(definition));
+  return new Map([profileSession(), profileSchedule(), nodeCapture()].map(definition));
 }

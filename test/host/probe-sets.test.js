@@ -4,12 +4,11 @@ import { get } from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { compile } from '../support/compile.js';
+import { unpack } from '../support/debian.js';
 import { needs } from '../support/needs.js';
 import { FLEETPROF, ROOT, attempt, run, scratch, start, until } from '../support/run.js';
 import { callCounts, onlyProbes, record, startSession } from '../support/session.js';
 
-const unpack = async (...packages) =>
-  (await run(join(ROOT, 'scripts/unpack'), ['--with-dependencies', ...packages])).trim();
 const withLibraries = (root) => ({
   ...process.env,
   LD_LIBRARY_PATH: `${root}/usr/lib/x86_64-linux-gnu:${root}/usr/lib/aarch64-linux-gnu`,
@@ -106,7 +105,7 @@ test('openssl', needs('root', 'perf', 'openssl'), async (t) => {
 });
 
 test('nginx', needs('root', 'perf', 'apt-get'), async () => {
-  const root = await unpack('nginx');
+  const root = await unpack('--with-dependencies', 'nginx');
   const folder = scratch();
   const socketPath = join(folder, 'socket');
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
@@ -133,7 +132,7 @@ test('nginx', needs('root', 'perf', 'apt-get'), async () => {
 });
 
 test('postgresql', needs('root', 'perf', 'apt-get', 'unshare'), async () => {
-  const root = await unpack('postgresql', 'postgresql-15');
+  const root = await unpack('--with-dependencies', 'postgresql', 'postgresql-15');
   const bin = join(root, 'usr/lib/postgresql/15/bin');
   const [data, env] = [join(scratch(), 'data'), withLibraries(root)];
   // PostgreSQL refuses to run as root.

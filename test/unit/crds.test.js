@@ -4,16 +4,15 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { parse } from 'yaml';
 import { crdFiles } from '../../operator/kube/crds.ts';
+import { generatedFiles } from '../../scripts/generated/files.ts';
 import { ROOT } from '../support/run.js';
 
-for (const folder of ['crds', 'charts/fleetprof/crds']) {
-  test(`${folder} is what the schemas give`, () => {
-    assert.deepEqual(readdirSync(join(ROOT, folder)).sort(), [...crdFiles().keys()].sort());
-    for (const [name, text] of crdFiles()) {
-      assert.ok(readFileSync(join(ROOT, folder, name), 'utf8') === text, `${name} is stale: npm run crds`);
-    }
-  });
-}
+test('generated files are what their sources give', () => {
+  for (const [path, text] of generatedFiles()) {
+    assert.ok(readFileSync(join(ROOT, path), 'utf8') === text, `${path} is stale: npm run generate`);
+  }
+  assert.deepEqual(readdirSync(join(ROOT, 'crds')).sort(), [...crdFiles().keys()].sort());
+});
 
 function* undescribed(schema, path) {
   for (const [name, field] of Object.entries((schema.items ?? schema).properties ?? {})) {

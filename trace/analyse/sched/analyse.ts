@@ -88,7 +88,10 @@ function replay(
       states.wake(wakeups.tid.values[wakeup], wakeups.waker.values[wakeup], wakeups.timeNs.values[wakeup]);
     }
   };
-  for (let row = 0; row < timeNs.length; row++) {
+  // Under load perf can write a record too late for the reader to put it in order.
+  const rows = Int32Array.from({ length: timeNs.length }, (_, row) => row);
+  const isInOrder = rows.every((row) => row === 0 || timeNs.values[row - 1] <= timeNs.values[row]);
+  for (const row of isInOrder ? rows : rows.sort((a, b) => timeNs.values[a] - timeNs.values[b] || a - b)) {
     wakeUpTo(timeNs.values[row]);
     states.apply(
       kind.values[row],

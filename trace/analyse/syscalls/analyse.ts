@@ -79,7 +79,13 @@ class Syscalls {
     const askedBytes = kind.isSized ? thirdArgument : 0;
     if (kind.transfer) totals[kind.transfer].calls++;
     if (kind.transfer) totals[kind.transfer].askedBytes += askedBytes;
-    const run = this.progress.get(tid)?.run;
+    const { run, startNs: latestNs = -Infinity } = this.progress.get(tid) ?? {};
+    // Under load perf can write a record too late to be put in order. Such a call is counted and not timed.
+    if (timeNs < latestNs) {
+      this.progress.delete(tid);
+      this.slices.add(thread, kind.slice, latestNs, 0, 1, UNFINISHED);
+      return this.slices.values.result.push(0);
+    }
     this.progress.set(tid, {
       row: this.slices.length,
       kind,
@@ -97,7 +103,8 @@ class Syscalls {
   exit(tid: number, number: number, result: number, timeNs: number): void {
     const call = this.progress.get(tid);
     // rt_sigreturn restores the registers, and with them loses its own number.
-    if (!call || call.row < 0 || (number >= 0 && this.kindOf(number) !== call.kind)) return;
+    if (!call || call.row < 0 || timeNs < call.startNs || (number >= 0 && this.kindOf(number) !== call.kind))
+      return;
     const { row, kind, totals, startNs } = call;
     call.row = -1;
     this.slices.durationNs.values[row] = timeNs - startNs;

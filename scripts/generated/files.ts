@@ -1,0 +1,25 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { PACKAGE_ROOT } from '../../contract/package-root.ts';
+import { crdFiles } from '../../operator/kube/crds.ts';
+import { dashboardFiles } from './dashboards.ts';
+import { specReference } from './spec-reference.ts';
+import { valuesSchema } from './values-schema.ts';
+
+const CHART = 'charts/fleetprof';
+
+/** The text of every generated file, by its path. The chart gets copies, since Helm packages only its own folder. */
+export function generatedFiles(): Map<string, string> {
+  const copies = Object.entries({ crds: crdFiles(), dashboards: dashboardFiles() }).flatMap(
+    ([folder, files]) =>
+      [...files].flatMap(([name, text]) =>
+        [`${folder}/${name}`, `${CHART}/${folder}/${name}`].map((path): [string, string] => [path, text]),
+      ),
+  );
+  const values = readFileSync(join(PACKAGE_ROOT, CHART, 'values.yaml'), 'utf8');
+  return new Map([
+    ...copies,
+    ['docs/spec.md', specReference()],
+    [`${CHART}/values.schema.json`, valuesSchema(values)],
+  ]);
+}
