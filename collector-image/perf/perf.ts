@@ -62,8 +62,7 @@ function commandLine({
       '--no-buildid-cache',
       '--no-bpf-event',
     ],
-    // Without a threshold perf chases a busy event with a write for every record, and never reads its control pipe.
-    ...(needsSymbols ? [] : ['--mmap-flush', '8K', '--synth', onlyEvent ? 'no' : 'task']),
+    ...(needsSymbols ? [] : ['--synth', onlyEvent ? 'no' : 'task']),
     ...['--event', `dummy/name=${TASK_EVENT}/`, ...args],
   ];
 }
