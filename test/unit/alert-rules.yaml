@@ -2,6 +2,7 @@
 rule_files: [../../charts/fleetprof/rules.yaml]
 tests:
   - name: a healthy release raises nothing
+    interval: 1m
     input_series:
       - { series: 'fleetprof_controller_leader{pod="a"}', values: 1x40 }
       - { series: 'fleetprof_controller_leader{pod="b"}', values: 0x40 }
@@ -13,6 +14,7 @@ tests:
     promql_expr_test:
       - { expr: ALERTS, eval_time: 30m, exp_samples: [] }
   - name: everything is broken but the leader
+    interval: 1m
     input_series:
       - { series: fleetprof_controller_leader, values: 1x40 }
       - { series: 'up{job="fleetprof", component="collector", node="a"}', values: 1x40 }
@@ -27,6 +29,7 @@ tests:
           - { labels: '{alertname="FleetprofQueueStuck"}', value: 1 }
           - { labels: '{alertname="FleetprofApiErrors"}', value: 1 }
   - name: Redis is away, and then the leader too
+    interval: 1m
     input_series:
       - { series: fleetprof_controller_leader, values: 1x20 0x20 }
     promql_expr_test:
