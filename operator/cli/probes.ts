@@ -10,7 +10,7 @@ import { functionsOf } from '../../collector-image/probes/matcher.ts';
 import { type FunctionNames, type Named, asPattern } from '../../collector-image/probes/names.ts';
 import { isKernelRow } from '../../collector-image/probes/rows.ts';
 import { UserFiles } from '../../collector-image/probes/user-files.ts';
-import { isAlive, statOf } from '../../collector-image/targets/proc.ts';
+import { pinned, isAlive, statOf } from '../../collector-image/targets/proc.ts';
 import { Root } from '../../collector-image/targets/root.ts';
 import { type Container, findTarget } from '../../collector-image/targets/target.ts';
 import { Failure, UsageError } from '../../contract/errors.ts';
@@ -57,7 +57,7 @@ function containerOf(pid: number, resources: DisposableStack): Container {
   const root = Root.of(pid);
   if (root === undefined)
     throw new Failure('NotRoot', `process ${pid} is another user's: run the same command with sudo`);
-  return { info: {}, root: resources.use(root), processes: [stat] };
+  return { info: {}, root: resources.use(root), processes: [stat], stillHas: pinned([stat]) };
 }
 
 /** `process` is a pid, or a name as pgrep takes it. */
