@@ -15,12 +15,14 @@ import {
 import { type Kube, KubeError } from '../../contract/kube/client.ts';
 import { type NodeCapture, capturePath, hasEnded, resourcePath } from '../../contract/kube/objects.ts';
 import { rawFolder, sessionPrefix, symbolFile } from '../../contract/layout.ts';
-import { eachLimited } from '../../contract/service/retry.ts';
 import type { Logger } from '../../contract/service/service.ts';
+import { Turns } from '../../contract/service/turns.ts';
 import type { S3Store } from '../../contract/store/s3.ts';
-import { claimSymbols } from './symbol-uses.ts';
+import { MissingSymbols, type SymbolStore } from './missing-symbols.ts';
 
 const LIFETIME_SECONDS = 900;
+/** All nodes of a session ask at one moment. Served together, each would hold connections of its own. */
+const GRANTS_AT_ONCE = 16;
 const NODE_CLAIM = 'authentication.kubernetes.io/node-name';
 
 const name = z.string().min(1).max(253);
@@ -32,7 +34,7 @@ const requestSchema: z.ZodType<GrantRequest> = z.object({
 
 export interface GrantOptions {
   kube: Kube;
-  store: Pick<S3Store, 'address' | 'stat' | 'presignPut' | 'write' | 'list' | 'read'>;
+  store: SymbolStore & Pick<S3Store, 'address' | 'presignPut'>;
   /** As the API server names it: system:serviceaccount:NAMESPACE:NAME. */
   collectorUser: string;
   log: Logger;
@@ -58,7 +60,12 @@ async function callerNode({ kube, collectorUser }: GrantOptions, request: Reques
   return node;
 }
 
-async function grant({ kube, store }: GrantOptions, node: string, asked: GrantRequest): Promise<Grants> {
+async function grant(
+  { kube, store }: GrantOptions,
+  missing: MissingSymbols,
+  node: string,
+  asked: GrantRequest,
+): Promise<Grants> {
   const { namespace, name, uid } = asked.capture;
   const capture = await kube.get<NodeCapture>(capturePath(namespace, name));
   if (capture?.metadata.uid !== uid || hasEnded(capture))
@@ -72,21 +79,25 @@ async function grant({ kube, store }: GrantOptions, node: string, asked: GrantRe
   const folder = `${sessionPrefix(namespace, capture.spec.sessionUid)}/${rawFolder(node)}`;
   const grants: Grants = { address: store.address, files: {}, symbols: {} };
   for (const file of asked.files) grants.files[file] = await sign(`${folder}/${file}`);
-  await claimSymbols(store, namespace, capture.spec.sessionUid, asked.symbols);
-  await eachLimited(asked.symbols, 16, async (digest) => {
-    if (!(await store.stat(symbolFile(digest)))) grants.symbols[digest] = await sign(symbolFile(digest));
-  });
+  for (const digest of await missing.among(asked.symbols, namespace, capture.spec.sessionUid))
+    grants.symbols[digest] = await sign(symbolFile(digest));
   return grants;
 }
 
 export function grantServer(options: GrantOptions): Express {
   const app = express().disable('x-powered-by');
-  app.post(GRANTS_PATH, express.json({ limit: '1mb' }), async (request, response) => {
-    const node = await callerNode(options, request);
-    const asked = requestSchema.safeParse(request.body);
-    if (!asked.success) throw refusal(400, z.prettifyError(asked.error));
-    response.json(await grant(options, node, asked.data));
-  });
+  const missing = new MissingSymbols(options.store);
+  const turns = new Turns(GRANTS_AT_ONCE);
+  app.post(GRANTS_PATH, express.json({ limit: '1mb' }), (request, response) =>
+    turns.take(async () => {
+      // Its collector gave up waiting, and will ask again.
+      if (request.socket.destroyed) return;
+      const node = await callerNode(options, request);
+      const asked = requestSchema.safeParse(request.body);
+      if (!asked.success) throw refusal(400, z.prettifyError(asked.error));
+      response.json(await grant(options, missing, node, asked.data));
+    }),
+  );
   const onError: ErrorRequestHandler = (error: Error & { status?: number }, _request, response, next) => {
     if (response.headersSent) return next(error);
     // The API server's refusal of us is not our refusal of the collector, which should try again.

@@ -1,0 +1,43 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { Turns } from '../../contract/service/turns.ts';
+import { FolderStore } from '../../contract/store/folder.ts';
+import { MissingSymbols } from '../../operator/controller/missing-symbols.ts';
+import { scratch } from '../support/run.js';
+
+test('turns go in order, a few at a time, and a failure gives its turn back', async () => {
+  const turns = new Turns(2);
+  const begun = [];
+  let running = 0;
+  const act = async (index) => {
+    begun.push([index, ++running]);
+    await new Promise(setImmediate);
+    running--;
+    if (index < 2) throw new Error('failed');
+  };
+  await Promise.allSettled([0, 1, 2, 3, 4].map((index) => turns.take(() => act(index))));
+  assert.deepEqual(
+    begun.map(([index]) => index),
+    [0, 1, 2, 3, 4],
+  );
+  assert.equal(Math.max(...begun.map(([, atOnce]) => atOnce)), 2);
+});
+
+test('a session looks up a stored symbol file once, and each session claims it', async (t) => {
+  t.mock.timers.enable({ apis: ['setTimeout'] });
+  const store = new FolderStore(scratch());
+  await store.write('symbols/old', '');
+  const stat = t.mock.method(store, 'stat');
+  const lookups = () => stat.mock.calls.filter((call) => call.arguments[0] === 'symbols/old').length;
+  const missing = new MissingSymbols(store);
+  for (let node = 0; node < 3; node++)
+    assert.deepEqual(await missing.among(['old', 'new'], 'shop', 'a'), ['new']);
+  assert.equal(lookups(), 1);
+
+  assert.deepEqual(await missing.among(['old'], 'shop', 'b'), []);
+  assert.equal((await Array.fromAsync(store.list('symbol-claims/shop/b'))).length, 1);
+
+  await store.remove(['symbols/old']);
+  t.mock.timers.tick(60_000);
+  assert.deepEqual(await missing.among(['old'], 'shop', 'a'), ['old']);
+});
