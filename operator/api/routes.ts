@@ -10,6 +10,7 @@ import { type Catalogue, type OpenResult, cursorOf } from './catalogue.ts';
 import { createExporter } from './exports.ts';
 import { findFile, listFiles, storedFiles } from './files.ts';
 import { matching } from './list-filter.ts';
+import { openApiDocument } from './openapi/document.ts';
 import * as parameters from './parameters.ts';
 import type { FileList, ResultList } from './wire.ts';
 
@@ -53,6 +54,7 @@ export function apiRoutes(catalogue: Catalogue, cache: Cache): Router {
     });
   };
 
+  router.get('/api/v1/openapi.json', (_, response) => void response.json(openApiDocument()));
   router.get('/api/v1/results', async (request, response) => {
     const { limit, ...filter } = parse(parameters.listParameters, request.query);
     const results = matching(catalogue.list(credentialsOf(request), filter), filter);

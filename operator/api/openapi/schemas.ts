@@ -1,0 +1,172 @@
+/** The API's answers. The compiler holds each schema to its type, and a test holds real answers to it. */
+import { z } from 'zod';
+import type { PeerGroup } from '../../../contract/fleet.ts';
+import { sessionStatusSchema } from '../../../contract/spec/status.ts';
+import type { Summary } from '../../../contract/summary.ts';
+import type { Profile } from '../../../trace/compare/profile.ts';
+import type * as answers from '../../../trace/query/answers.ts';
+import type { FileList, ResultInfo, ResultList } from '../wire.ts';
+
+const [text, number] = [z.string(), z.number()];
+const [texts, numbers] = [z.array(text), z.array(number)];
+const each = <Name extends string, Schema>(schema: Schema, ...names: Name[]): Record<Name, Schema> =>
+  Object.fromEntries(names.map((name) => [name, schema])) as Record<Name, Schema>;
+
+const next = text.optional().describe('Pass it as `after` for the next page. Absent on the last.');
+const frameKind = z.enum(['user', 'kernel', 'jit']);
+const frame = z.object({ name: text, binary: text, kind: frameKind });
+const thread = z.object({
+  ...each(text, 'node', 'process', 'name'),
+  ...each(text.optional(), 'namespace', 'pod', 'container'),
+  ...each(number, 'pid', 'tid'),
+});
+const owner = { kind: text, ...each(text.optional(), 'event', 'lane'), thread: thread.optional() };
+const span = z.object({
+  ...owner,
+  label: text,
+  ...each(text.optional(), 'name', 'binary'),
+  ...each(number, 'startNs', 'durationNs'),
+  unfinished: z.boolean().describe('Its end was not seen, so it lasted at least `durationNs`.'),
+});
+const listedSpan = span.extend({ track: text, id: number });
+const call = z.object({ node: text, ...each(number, 'pid', 'tid', 'startNs', 'durationNs') });
+
+const result = z.object({
+  ...sessionStatusSchema.pick({ phase: true, nodes: true, nodeErrors: true, startTime: true }).shape,
+  ...each(text, 'namespace', 'name', 'uid'),
+  message: text.optional(),
+  createdTime: text.meta({ format: 'date-time' }),
+  target: text.optional().describe('What was profiled, such as `deployment/cart`.'),
+  durationMs: number.optional(),
+  key: text.optional().describe('The key of its signed link.'),
+}) satisfies z.ZodType<ResultInfo>;
+
+const flame = z
+  .object({
+    ...each(text, 'event', 'unit'),
+    events: texts.describe('All events that have samples.'),
+    frames: z.array(frame.extend({ kind: z.enum([...frameKind.options, 'group']) })),
+    ...each(numbers, 'parent', 'frame', 'samples', 'weight'),
+  })
+  .describe(
+    'A prefix tree in columns. Parents come first, and a root’s is -1. `samples` and `weight` are a node’s own.',
+  ) satisfies z.ZodType<answers.Flame>;
+
+const peerGroup = z.object({
+  namespace: text.optional(),
+  container: text,
+  pods: number,
+  measures: z.array(z.object({ name: text, kind: z.enum(['self', 'total', 'latency']), typical: number })),
+  rows: z.array(
+    z.object({
+      ...each(text, 'pod', 'node'),
+      samples: number,
+      values: z.array(number.nullable()).describe('By measure: a share from 0 to 1, or nanoseconds.'),
+      odd: numbers.describe('The measures in which the pod is above its peers beyond noise.'),
+    }),
+  ),
+}) satisfies z.ZodType<PeerGroup>;
+
+const probedFunction = z.object({
+  ...each(text, 'name', 'probe', 'binary'),
+  ...each(number, 'calls', 'unfinished', 'totalNs', 'selfNs', 'minNs', 'p50Ns', 'p90Ns', 'p99Ns', 'maxNs'),
+  ...each(number.optional(), 'onCpuNs', 'runnableNs', 'blockedNs'),
+  histogram: z.array(z.object(each(number, 'fromNs', 'calls'))),
+  slowest: z.array(call),
+  callers: z.array(z.object(each(number, 'function', 'calls', 'totalNs'))),
+});
+
+const summary = z
+  .looseObject({
+    ...each(number, 'formatVersion', 'durationNs', 'lost'),
+    startEpochMs: number.optional(),
+    findings: z.array(
+      z.object({
+        ...each(text, 'code', 'message'),
+        at: call.partial({ pid: true, tid: true }).optional(),
+        link: text.optional(),
+      }),
+    ),
+    warnings: z.array(z.object({ ...each(text, 'code', 'message'), node: text.optional() })),
+    nodes: z.array(
+      z.object({
+        name: text,
+        outcome: z.enum(['Succeeded', 'Failed']),
+        message: text.optional(),
+        ...each(number.optional(), 'startEpochMs', 'durationNs', 'samples'),
+      }),
+    ),
+    events: z.array(
+      z.object({ name: text, samples: number, weight: number.optional(), unit: text.optional() }),
+    ),
+    stacks: z
+      .object({
+        event: text,
+        ...each(number, 'samples', 'truncated'),
+        hottest: z.array(
+          z.object({ ...each(text, 'name', 'binary'), ...each(number, 'selfSamples', 'totalSamples') }),
+        ),
+      })
+      .optional(),
+    functions: z.array(probedFunction),
+    fleet: z.array(peerGroup).optional(),
+  })
+  .describe(
+    'summary.json. Each further recorder that was on adds fields, such as `threads` or `syscalls`.',
+  ) satisfies z.ZodType<Summary>;
+
+const latency = z
+  .object({
+    ...each(text, 'name', 'probe'),
+    ...each(number, 'calls', 'totalNs'),
+    ...each(numbers, 'steps', 'counts'),
+  })
+  .describe('`counts[i]` calls took 2 ^ (`steps[i]` / 128) nanoseconds, to the nearest step.');
+
+const items = z
+  .object({
+    ...each(numbers, 'startNs', 'endNs', 'count', 'id', 'label', 'flags'),
+    ...each(numbers.optional(), 'level', 'matches'),
+  })
+  .describe('The spans of one depth, in columns. Those that share a pixel are one item.');
+
+export const SCHEMAS = {
+  Error: z.object({ error: z.object(each(text, 'code', 'message')) }),
+  Result: result,
+  ResultList: z.object({ results: z.array(result), next }) satisfies z.ZodType<ResultList>,
+  FileList: z.object({
+    files: z.array(z.object({ path: text, sizeBytes: number })),
+    next,
+  }) satisfies z.ZodType<FileList>,
+  Summary: summary,
+  Flame: flame,
+  Profile: z.object({
+    flame,
+    latencies: z.array(latency),
+    latencyNodes: number.optional().describe('Set when `latencies` come from only so many of the nodes.'),
+    ...each(texts, 'pods', 'containers'),
+  }) satisfies z.ZodType<Profile>,
+  TrackList: z.object({
+    tracks: z.array(
+      z.object({ id: text, ...owner, ...each(number, 'depths', 'count'), highestLevel: number.optional() }),
+    ),
+  }) satisfies z.ZodType<{ tracks: answers.Track[] }>,
+  Window: z.object({
+    labels: z.array(z.object({ text, kind: frameKind.optional() })),
+    tracks: z.record(text, z.array(items)),
+  }) satisfies z.ZodType<answers.ChartWindow>,
+  Span: span.extend({
+    values: z.record(text, number),
+    threads: z.record(text, thread),
+    stack: z.array(frame).optional().describe('Innermost frame first.'),
+  }) satisfies z.ZodType<answers.SpanDetails>,
+  Rank: z.object(each(number, 'peers', 'longer')) satisfies z.ZodType<answers.Rank>,
+  NearestCall: z.object({ call: listedSpan.optional() }),
+  EventList: z.object({
+    count: number,
+    totals: z.array(
+      z.object({ ...each(text, 'kind', 'label'), ...each(number, 'count', 'totalNs', 'maxNs') }),
+    ),
+    spans: z.array(listedSpan),
+  }) satisfies z.ZodType<answers.EventList>,
+};
