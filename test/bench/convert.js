@@ -4,7 +4,7 @@
  *
  * The inputs are real recordings, made on first use. test/workloads/many-stacks.cc spends its time in 80,000 call paths
  * of C++ templates, 17 frames deep; the probe events are of test/workloads/nested-calls.cc, from `fleetprof run`.
- * Each of our results must hold as many samples as perf counts in the same files.
+ * The 1 GB input is the first with its samples repeated 13 times. Each of our results must hold as many samples as perf counts in the same files.
  *
  * Arguments: the parts to run. By default `fp dwarf probes scale`; `huge` records and converts a file of over 4 GiB.
  */
@@ -14,7 +14,13 @@ import { join } from 'node:path';
 import { FLEETPROF, readJson, scratch } from '../support/run.js';
 import { measure, printRows } from './support/measure.js';
 import { peer } from './support/peers.js';
-import { dwarfSamples, framePointerSamples, perfSampleCount, probeEvents } from './support/recordings.js';
+import {
+  dwarfSamples,
+  framePointerSamples,
+  perfSampleCount,
+  probeEvents,
+  repeated,
+} from './support/recordings.js';
 
 const ONLY = ['--only', 'flamegraph'];
 const OUT = join(scratch(), 'out');
@@ -102,9 +108,9 @@ const PARTS = {
 
   async scale() {
     const small = await ours(await framePointerSamples(500_000), ONLY);
-    const file = await framePointerSamples(6_500_000);
+    const file = await repeated(await framePointerSamples(500_000), 13);
     const [large, whole] = [await ours(file, ONLY), await ours(file, [], 1)];
-    assert.ok(large.sizeBytes >= 1e9, `${file} is under 1 GB, as perf lost samples: remove it and run again`);
+    assert.ok(large.sizeBytes >= 1e9, `${file} is under 1 GB`);
     printRows({ 'small, flame graph': small, 'large, flame graph': large, 'large, whole result': whole });
     const [samples, time] = [large.samples / small.samples, large.seconds / small.seconds];
     verdict(

@@ -2,7 +2,10 @@
 import assert from 'node:assert/strict';
 import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
+import { RECORD_EXIT, RECORD_FINISHED_ROUND } from '../../../trace/read/format.ts';
+import { PerfFile } from '../../../trace/read/perf-file.ts';
+import { Rewriter } from '../../../trace/read/rewrite.ts';
 import { FLEETPROF, ROOT, run } from '../../support/run.js';
 import { onlyProbes, writeManifest } from '../../support/session.js';
 
@@ -48,7 +51,31 @@ async function sample(name, workload, samples, hertz, flags) {
 /** About 170 bytes each. */
 export async function framePointerSamples(samples) {
   const workload = await program('many-stacks-fp', 'many-stacks.cc', ['-fno-omit-frame-pointer']);
-  return sample(`fp-${samples}.data`, workload, samples, 50_000, ['-g', '-m', '8M']);
+  return sample(`fp-${samples}.data`, workload, samples, 12_500, ['-g', '-m', '8M']);
+}
+
+/** A real recording with its samples repeated, each round after the last: recording a gigabyte takes ten minutes. */
+export function repeated(source, times) {
+  return cached(`${basename(source, '.data')}-x${times}.data`, async (path) => {
+    const file = new PerfFile(source);
+    const rewriter = new Rewriter(file, path);
+    rewriter.begin();
+    for (let round = 0; round < times; round++) {
+      await file.read({
+        sample({ bytes, event, recordAt, recordEnd }) {
+          const record = Buffer.from(bytes.subarray(recordAt, recordEnd));
+          record.writeBigUInt64LE(record.readBigUInt64LE(event.timeAt) + BigInt(round * 100e9), event.timeAt);
+          rewriter.copy(record);
+        },
+        otherRecord(record) {
+          const type = record.readUInt32LE();
+          if (type === RECORD_FINISHED_ROUND || (round === 0 && type !== RECORD_EXIT)) rewriter.copy(record);
+        },
+      });
+    }
+    rewriter.end();
+    rewriter.close();
+  });
 }
 
 export async function dwarfSamples(samples, copyBytes = 8192) {
