@@ -10,7 +10,7 @@ import { functionsOf } from '../../collector-image/probes/matcher.ts';
 import { type FunctionNames, type Named, asPattern } from '../../collector-image/probes/names.ts';
 import { isKernelRow } from '../../collector-image/probes/rows.ts';
 import { UserFiles } from '../../collector-image/probes/user-files.ts';
-import { pinned, isAlive, statOf } from '../../collector-image/targets/proc.ts';
+import { isAlive, pinned, statOf } from '../../collector-image/targets/proc.ts';
 import { Root } from '../../collector-image/targets/root.ts';
 import { type Container, findTarget } from '../../collector-image/targets/target.ts';
 import { Failure, UsageError } from '../../contract/errors.ts';
