@@ -32,7 +32,7 @@ export class Agent {
   readonly #ended: Counter<'phase'>;
   readonly #uploadedBytes: Counter;
   readonly #active: Gauge;
-  #guarding: Promise<void> | undefined;
+  #isGuarding = false;
   #state: 'starting' | 'open' | 'closed' = 'starting';
 
   constructor(around: Surroundings, registry: Registry) {
@@ -98,7 +98,7 @@ export class Agent {
     if (this.#state === 'open' && !this.#runs.has(uid) && !this.#finished.has(uid)) {
       const run = new Run(this.#around, capture);
       this.#runs.set(uid, { run, done: this.#see(uid, run) });
-      this.#guarding ??= this.#guardScratch();
+      if (!this.#isGuarding) void this.#guardScratch();
     }
     this.#runs.get(uid)?.run.follow(capture);
   }
@@ -106,12 +106,13 @@ export class Agent {
   /** Runs for as long as any capture does. */
   async #guardScratch(): Promise<void> {
     const { scratch, scratchBytes } = this.#around;
+    this.#isGuarding = true;
     do {
       if (await isNearlyFull(scratch, scratchBytes))
         for (const { run } of this.#runs.values()) run.windUp(SCRATCH_FULL);
       await pause(SCRATCH_CHECK_MS);
     } while (this.#runs.size > 0);
-    this.#guarding = undefined;
+    this.#isGuarding = false;
   }
 
   async #see(uid: string, run: Run): Promise<void> {
