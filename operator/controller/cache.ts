@@ -45,6 +45,10 @@ export class Cache {
     else this.#changedAtMs.delete(sessionUid);
   }
 
+  captureCount(sessionUid: string): number {
+    return this.#changedAtMs.get(sessionUid)?.size ?? 0;
+  }
+
   /** In the order of their nodes. One made by hand, that only claims to belong to the session, is left out. */
   capturesOf(session: ProfileSession): NodeCapture[] {
     const { uid, namespace } = session.metadata;

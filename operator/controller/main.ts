@@ -46,7 +46,10 @@ async function start(service: Service): Promise<void> {
   /** Each term starts from a new list, so it sees all that the last leader wrote. */
   async function lead(signal: AbortSignal): Promise<void> {
     const ended = once(signal, 'abort');
-    const queue = new WorkQueue((uid) => reconcile(context, uid));
+    const queue: WorkQueue = new WorkQueue(
+      (uid) => reconcile(context, uid),
+      (uid) => cache.captureCount(uid),
+    );
     const cache = new Cache(kube, (uid) => queue.add(uid), warn('a watch failed'));
     const sweeper = new Sweeper(kube, store, log);
     const context: Context = {

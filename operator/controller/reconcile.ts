@@ -23,10 +23,15 @@ import { isFinal } from './status.ts';
 const WORKER_WAIT_MS = 1000;
 
 function convertJob(
-  { metadata: { namespace, name, uid } }: ProfileSession,
+  { metadata: { namespace, name, uid }, status }: ProfileSession,
   capture: NodeCapture,
 ): ConvertJob {
-  return { kind: 'convert', session: { namespace, name, uid }, node: capture.spec.node };
+  return {
+    kind: 'convert',
+    session: { namespace, name, uid },
+    node: capture.spec.node,
+    sessionNodes: status?.nodes?.total,
+  };
 }
 
 function tell({ kube, log }: Context, session: ProfileSession, notice: Notice): void {

@@ -6,23 +6,28 @@ type Handler = (key: string) => Promise<number | undefined>;
 const WIDTH = 8;
 /** Changes that come within this time of each other are handled together. */
 const GATHER_MS = 10;
+/** A run takes time for each part of its key, and each part changes, so a key of many parts gathers for longer. */
+const GATHER_MS_PER_PART = 0.5;
+const LONGEST_GATHER_MS = 1000;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Runs a handler for keys: never twice at once for one key, once for many requests, and again after a failure. */
 export class WorkQueue {
   readonly #handle: Handler;
+  readonly #partsOf: (key: string) => number;
   readonly #timers = new Map<string, { dueMs: number; timer: NodeJS.Timeout }>();
   readonly #due = new Set<string>();
   readonly #running = new Map<string, Promise<void>>();
   readonly #failures = new Map<string, number>();
   #open = false;
 
-  constructor(handle: Handler) {
+  constructor(handle: Handler, partsOf: (key: string) => number = () => 0) {
     this.#handle = handle;
+    this.#partsOf = partsOf;
   }
 
   /** The earlier of two requests stands. */
-  add(key: string, afterMs = GATHER_MS): void {
+  add(key: string, afterMs = this.#gatherMs(key)): void {
     const delayMs = Math.min(afterMs, LONGEST_TIMER_MS);
     const dueMs = Date.now() + delayMs;
     const pending = this.#timers.get(key);
@@ -45,6 +50,10 @@ export class WorkQueue {
   async stop(): Promise<void> {
     this.#open = false;
     await Promise.all(this.#running.values());
+  }
+
+  #gatherMs(key: string): number {
+    return Math.min(GATHER_MS + GATHER_MS_PER_PART * this.#partsOf(key), LONGEST_GATHER_MS);
   }
 
   #pump(): void {

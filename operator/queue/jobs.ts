@@ -19,6 +19,8 @@ export interface ConvertJob {
   kind: 'convert';
   session: SessionRef;
   node: string;
+  /** How many nodes the session has. */
+  sessionNodes?: number;
 }
 
 export interface MergeJob {

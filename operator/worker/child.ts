@@ -5,7 +5,7 @@ import { problemOf } from '../../contract/problems.ts';
 import { analyseCapture } from '../../trace/analyse/capture.ts';
 import { dropStackCopies } from '../../trace/analyse/stack-copies.ts';
 import { mergeResults } from '../../trace/result/merge.ts';
-import { type ViewerBundle, writeResult } from '../../trace/result/write.ts';
+import { type ViewerBundle, writeFigures, writeResult } from '../../trace/result/write.ts';
 import { loadViewer } from '../viewer/bundle.ts';
 import type { Answer, NodeFolder, Supply, Task } from './messages.ts';
 
@@ -29,7 +29,8 @@ async function perform(task: Task): Promise<string[]> {
     await mergeResults(suppliedNodes(), task.failed, task.out, viewer, { warnings: task.warnings });
     return [];
   }
-  await writeResult(await analyseCapture(task.raw, task.symbols), task.out, viewer);
+  const write = task.withCharts ? writeResult : writeFigures;
+  await write(await analyseCapture(task.raw, task.symbols), task.out, viewer);
   return dropStackCopies(task.raw, task.symbols);
 }
 

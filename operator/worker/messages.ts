@@ -3,7 +3,7 @@ import type { Problem } from '../../contract/spec/status.ts';
 import type { MergeJob } from '../queue/jobs.ts';
 
 export type Task =
-  | { kind: 'convert'; raw: string; symbols: string; out: string }
+  | { kind: 'convert'; raw: string; symbols: string; out: string; withCharts: boolean }
   | ({ kind: 'merge'; out: string } & Pick<MergeJob, 'failed' | 'warnings'>);
 
 /** A node's result on disk. */

@@ -14,6 +14,9 @@ import type { Converter } from './converter.ts';
 import type { SymbolCache } from './symbol-cache.ts';
 import { TRANSFERS_AT_ONCE, download, downloadedNodes, uploadResult } from './transfer.ts';
 
+/** Past this, a node gets only the files that the merge and the viewer read, which halves its requests to the bucket. */
+const MOST_NODES_WITH_CHARTS = 16;
+
 export interface Bench {
   store: Store;
   symbols: SymbolCache;
@@ -23,7 +26,7 @@ export interface Bench {
 
 async function convert(
   { store, symbols: cache, converter }: Bench,
-  { node }: ConvertJob,
+  { node, sessionNodes = 1 }: ConvertJob,
   prefix: string,
   folder: string,
 ): Promise<Outcome> {
@@ -40,7 +43,8 @@ async function convert(
   await mkdir(symbols);
   await eachLimited(symbolDigests(manifest), TRANSFERS_AT_ONCE, (digest) => cache.provide(digest, symbols));
 
-  const rewritten = await converter.run({ kind: 'convert', raw, symbols, out });
+  const withCharts = sessionNodes <= MOST_NODES_WITH_CHARTS;
+  const rewritten = await converter.run({ kind: 'convert', raw, symbols, out, withCharts });
   await eachLimited(rewritten, TRANSFERS_AT_ONCE, (file) => store.upload(keyOf(file), join(raw, file)));
   await uploadResult(store, out, resultPrefix);
   return {};

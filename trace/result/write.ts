@@ -28,6 +28,8 @@ export type { ViewerBundle };
 export const SEE_ALL =
   'For everything, open the session’s link, or run “fleetprof serve” on the result’s folder.';
 
+const summaryText = (summary: Summary): string => `${JSON.stringify(summary, null, 2)}\n`;
+
 /** A folder is a result once it has a summary, so that goes first and comes back last, whole. */
 export async function writeFiles(
   folder: string,
@@ -47,8 +49,24 @@ export async function writeFiles(
   if (summary.functions.length === 0) await rm(join(folder, CALL_GRAPH), { force: true });
   else await writeFile(join(folder, CALL_GRAPH), callGraphDot(summary.functions));
   const partial = join(folder, `.${SUMMARY}.partial`);
-  await writeFile(partial, `${JSON.stringify(summary, null, 2)}\n`);
+  await writeFile(partial, summaryText(summary));
   await rename(partial, join(folder, SUMMARY));
+}
+
+function figuresOf(trace: Trace): { summary: Summary; columns: Uint8Array } {
+  freeGarbageBeside(trace);
+  const summariser = createSummariser(RECORDER_TALLIES);
+  summariser.add(trace);
+  return { summary: summariser.finish(), columns: encodeTrace(trace) };
+}
+
+/** Writes only what a merge and the viewer read of a node, into a new folder. */
+export async function writeFigures(trace: Trace, folder: string): Promise<Summary> {
+  const { summary, columns } = figuresOf(trace);
+  await mkdir(folder);
+  await writeFile(join(folder, COLUMNS), columns);
+  await writeFile(join(folder, SUMMARY), summaryText(summary));
+  return summary;
 }
 
 /** Writes the result of one node or host: all of contract/layout.ts but raw/. */
@@ -58,11 +76,7 @@ export async function writeResult(
   viewer: ViewerBundle,
   embeddedLimitBytes = EMBEDDED_LIMIT_BYTES,
 ): Promise<Summary> {
-  freeGarbageBeside(trace);
-  const summariser = createSummariser(RECORDER_TALLIES);
-  summariser.add(trace);
-  const summary = summariser.finish();
-  const columns = encodeTrace(trace);
+  const { summary, columns } = figuresOf(trace);
   freeGarbageBeside(trace);
 
   const isWhole = columns.length <= embeddedLimitBytes;

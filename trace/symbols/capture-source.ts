@@ -1,5 +1,6 @@
 /** Symbols from what a node saved with its recordings. No program of this machine is ever opened. */
-import { join } from 'node:path';
+import { statSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { Failure } from '../../contract/errors.ts';
 import type { BinaryInfo, CaptureManifest, Digest } from '../../contract/manifest.ts';
 import { VDSO } from './binary.ts';
@@ -10,6 +11,17 @@ import { SymbolSource, type MappedFile } from './source.ts';
 import { readTextTable } from './text-table.ts';
 
 const missing = (cause: string): Failure => new Failure('SymbolsMissing', cause);
+
+/** A capture with stack copies is read twice, and parsing kallsyms is the largest part of reading a small one. */
+let lastKernel: { identity: string; symbols: KernelSymbols } | undefined;
+
+function kernelSymbolsAt(path: string): KernelSymbols {
+  const { dev, ino, size, mtimeMs } = statSync(path);
+  const identity = [basename(path), dev, ino, size, mtimeMs].join();
+  if (lastKernel?.identity !== identity)
+    lastKernel = { identity, symbols: new KernelSymbols(readTextTable(path)) };
+  return lastKernel.symbols;
+}
 
 /** `symbolsFolder` holds each symbol file under its digest. */
 export function captureSymbols(manifest: CaptureManifest, symbolsFolder: string): SymbolSource {
@@ -39,8 +51,7 @@ export function captureSymbols(manifest: CaptureManifest, symbolsFolder: string)
       }
     },
     kernel() {
-      const symbols =
-        manifest.kernelSymbols && new KernelSymbols(readTextTable(pathOf(manifest.kernelSymbols)));
+      const symbols = manifest.kernelSymbols && kernelSymbolsAt(pathOf(manifest.kernelSymbols));
       if (!symbols || symbols.isEmpty)
         throw missing('the node hides their addresses; set kernel.kptr_restrict to 1');
       return symbols;
