@@ -18,7 +18,7 @@ import {
 } from './support/kubectl.js';
 
 const template = (values, namespace = 'tools') => [
-  ...['template', 'fleetprof', CHART, '-n', namespace],
+  ...['template', 'fleetprof', CHART, '-n', namespace, '--no-hooks'],
   ...values.flatMap((value) => ['--set', value]),
 ];
 
@@ -93,13 +93,73 @@ describe('the rendered chart', () => {
     }
   });
 
+  test('drops a ceiling that is null, and keeps one that is 0', async () => {
+    const collector = environment(await render(['ceilings.duration=null', 'ceilings.probes=0']), 'collector');
+    assert.equal(collector.FLEETPROF_CEILING_DURATION, undefined);
+    assert.equal(collector.FLEETPROF_CEILING_PROBES, '0');
+  });
+
+  test("mounts only the certificate of a private CA's Secret, beside the user's own volumes", async () => {
+    const objects = await render(['privateCA.secret=issuer', 'collector.extraVolumes[0].name=own']);
+    const { volumes } = workloads(objects).find((object) => partOf(object) === 'collector').spec.template
+      .spec;
+    assert.deepEqual(volumes.slice(-2), [
+      { name: 'private-ca', secret: { secretName: 'issuer', items: [{ key: 'ca.crt', path: 'ca.crt' }] } },
+      { name: 'own' },
+    ]);
+  });
+
+  // The local cluster enforces no NetworkPolicy, so this reads what they say.
+  test('has NetworkPolicies that allow each part the calls it makes, and no others', async () => {
+    async function policies(values) {
+      const shown = ({ from, to, ports }) => {
+        const peers = (from ?? to)?.map(
+          (peer) => peer.ipBlock?.cidr ?? partOf({ metadata: { labels: peer.podSelector.matchLabels } }),
+        );
+        return `${peers ?? 'anybody'}:${ports[0].port}`;
+      };
+      const found = (await render(values)).filter(({ kind }) => kind === 'NetworkPolicy');
+      return Object.fromEntries(
+        found.map(({ metadata, spec: { podSelector, ingress, egress = [], policyTypes } }) => [
+          `${metadata.name.replace('fleetprof-', '')} on ${partOf({ metadata: { labels: podSelector.matchLabels } })}`,
+          [
+            ingress.map(shown).join(' '),
+            policyTypes.includes('Egress') ? egress.map(shown).join(' ') : 'open',
+          ],
+        ]),
+      );
+    }
+    assert.deepEqual(await policies([]), {
+      'alerts on controller': ['anybody:8081', 'open'],
+      'api on api': ['anybody:8080 anybody:9090', 'open'],
+      'collector on collector': ['anybody:9090', 'open'],
+      'controller on controller': ['collector:8080 anybody:9090', 'open'],
+      'worker on worker': ['anybody:9090', 'valkey:6379 seaweedfs:8333 anybody:53'],
+      'valkey on valkey': ['controller,worker:6379', ''],
+      'seaweedfs on seaweedfs': ['controller,worker,api,collector:8333', ''],
+    });
+    const narrowed = ['apiFrom[0].ipBlock.cidr=10.1.0.0/16', 'metricsFrom[0].ipBlock.cidr=10.2.0.0/16'];
+    assert.partialDeepStrictEqual(
+      await policies([...OUTSIDE, ...narrowed.map((value) => `networkPolicy.${value}`)]),
+      {
+        'api on api': ['10.1.0.0/16:8080 10.2.0.0/16:9090', 'open'],
+        'worker on worker': ['10.2.0.0/16:9090', 'open'],
+      },
+    );
+    assert.deepEqual(await policies(['networkPolicy.enabled=false']), {});
+  });
+
   for (const [value, message] of [
     ['s3.endpoint=https://s3.example', /s3\.endpoint needs s3\.existingSecret/],
-    ['s3.endpoint=s3.example', /s3\.endpoint must start with http/],
+    ['s3.endpoint=s3.example', /s3\/endpoint.*does not match pattern/],
     ['s3.auth=iam', /s3\.auth=iam needs s3\.endpoint/],
     ['redis.url=redis://:hunter2@queue.example', /use redis\.existingSecret/],
-    ['publicUrl=profiles.example', /publicUrl must start with http/],
-    ['trustedNamespaces=sre', /trustedNamespaces must be a list/],
+    ['publicUrl=profiles.example', /publicUrl.*does not match pattern/],
+    ['trustedNamespaces=sre', /trustedNamespaces.*want null or array/],
+    ['ceilings.duration=60', /ceilings\.duration must be a duration/],
+    ['ceilings.sessionsPerNode=0', /ceilings\.sessionsPerNode must be a whole number above 0/],
+    ['ceilings.frequncy=99', /'frequncy' not allowed/],
+    ['privateCA.configMap=a,privateCA.secret=b', /only one of privateCA/],
   ]) {
     test(`refuses ${value}`, async () => {
       const { code, stderr } = await tryHelm(...template([value]));
@@ -157,6 +217,19 @@ describe('the installed release', () => {
         /^\d+\.\d+\.\d+/,
       );
     }
+  });
+
+  test("runs the C programs that read a tenant's bytes without rights, tokens or other processes", async () => {
+    const inCollector = (...command) =>
+      tryKubectl('exec', ...inRelease, 'daemonset/fleetprof-collector', '--', ...command);
+    // A relative path is opened by the confined program itself.
+    const grep = (...args) => inCollector('env', '--chdir=/', '/opt/confined/grep', ...args);
+    const { stdout } = await grep('-E', '^(Uid|CapBnd|NoNewPrivs|Pid):', 'proc/self/status');
+    assert.match(stdout, /^Pid:\s+1\nUid:\s+65533\s.*\nCapBnd:\s+0+\nNoNewPrivs:\s+1\n$/);
+    assert.equal((await grep('-c', 'eth0', 'proc/net/dev')).stdout, '0\n');
+    const token = 'run/secrets/fleetprof/token';
+    assert.equal((await inCollector('test', '-s', `/${token}`)).code, 0);
+    assert.match((await grep('-c', '.', token)).stderr, /No such file/);
   });
 
   test('has a Valkey and a SeaweedFS that want credentials', async (t) => {

@@ -10,7 +10,7 @@ spec:
     resourceRules:
       - apiGroups: [fleetprof.dev]
         apiVersions: ["*"]
-        resources: [nodecaptures, nodecaptures/status, profilesessions/status]
+        resources: [nodecaptures, nodecaptures/status, profilesessions/status, profileschedules/status]
         operations: [CREATE, UPDATE]
   matchConditions:
     - name: is-not-fleetprof
@@ -29,9 +29,13 @@ spec:
   matchConstraints:
     resourceRules:
       - {apiGroups: [fleetprof.dev], apiVersions: ["*"], resources: [profilesessions], operations: [CREATE]}
+      {{- /* A schedule's sessions are made by the controller, so it is the schedule's author who must be asked. */}}
+      - {apiGroups: [fleetprof.dev], apiVersions: ["*"], resources: [profileschedules], operations: [CREATE, UPDATE]}
   matchConditions:
     - name: reads-a-config-map
-      expression: object.?spec.?probes.orValue([]).exists(probe, has(probe.configMap))
+      expression: >-
+        (request.operation == 'CREATE' || object.spec != oldObject.spec) &&
+        object.?spec.?template.orValue(object).?spec.?probes.orValue([]).exists(probe, has(probe.configMap))
   validations:
     - expression: authorizer.group('').resource('configmaps').namespace(request.namespace).check('get').allowed()
       message: a session may name a ConfigMap only if its author may get the namespace's ConfigMaps; use csv instead
