@@ -11,6 +11,7 @@ import { Failure, errnoOf } from '../../contract/errors.ts';
 import { Cache } from '../../trace/query/cache.ts';
 import { type ViewerBundle, contentPolicy, viewerPage } from '../../trace/result/page.ts';
 import type { Catalogue } from './catalogue.ts';
+import { grafanaRoutes } from './grafana.ts';
 import { credentialsOf, idParameters, parse } from './parameters.ts';
 import { apiRoutes } from './routes.ts';
 
@@ -70,7 +71,8 @@ export function createApp({ catalogue, viewer, before, report }: AppOptions): Ex
   app.use(before);
   // Downloads are left as they are: raw recordings are large, and their length gives a progress bar.
   app.use(compression({ level: 1, filter: (_, response) => !response.hasHeader('content-disposition') }));
-  app.use(apiRoutes(catalogue, new Cache(CACHE_BYTES)));
+  const cache = new Cache(CACHE_BYTES);
+  app.use(apiRoutes(catalogue, cache), grafanaRoutes(catalogue, cache));
 
   // The page holds no data. It goes out with any status, and asks the API for the reason.
   app.get('/', (_, response) => sendPage(response, 200));

@@ -37,6 +37,13 @@ export interface ResultList extends Paged {
   results: ResultInfo[];
 }
 
+export interface Lookup {
+  /** The newest result of that pod in that time. */
+  result?: ResultInfo;
+  /** A ProfileSession that would record the pod now, as YAML. */
+  manifest: string;
+}
+
 export interface FileList extends Paged {
   files: ResultFile[];
 }

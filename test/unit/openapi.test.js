@@ -23,6 +23,8 @@ const ADMIN = { authorization: 'Bearer admin' };
 /** Each operation needs one that succeeds. */
 const REQUESTS = [
   ...['/', '/r/shop/cart/uid-cart', '/api/v1/openapi.json', '/api/v1/results', '/api/v1/results?limit=1'],
+  '/api/v1/results/lookup?namespace=shop&pod=cart-0&from=0&to=2040-01-01',
+  `${CART}/grafana-flame?base=shop/cart/uid-cart`,
   ...[CART, CALL, `${CALL}/rank`],
   ...[
     ...['summary', 'flame?groupBy=pod', 'profile', 'profile?pod=pod-on-b', 'files?limit=2'],

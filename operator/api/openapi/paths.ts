@@ -2,6 +2,7 @@
 import type { z } from 'zod';
 import { sessionStatusSchema } from '../../../contract/spec/status.ts';
 import { EVENT_ORDERS, GROUPINGS } from '../../../trace/query/answers.ts';
+import { lookupParameters, rowParameters } from '../grafana.ts';
 import * as checks from '../parameters.ts';
 import { MOST_PIXELS, MOST_TRACKS } from '../wire.ts';
 import type { SCHEMAS } from './schemas.ts';
@@ -31,6 +32,18 @@ export const OPERATIONS: Record<string, Operation> = {
     summary: 'The sessions that the caller may get, newest first',
     answer: 'ResultList',
     query: checks.listParameters,
+  },
+  '/api/v1/results/lookup': {
+    id: 'lookUp',
+    summary: 'The result of a pod and a time range, and a manifest that would record one',
+    answer: 'Lookup',
+    query: lookupParameters,
+  },
+  [`${RESULT}/grafana-flame`]: {
+    id: 'getGrafanaFlame',
+    summary: 'Rows for Grafana’s flame graph panel',
+    answer: 'GrafanaRows',
+    query: rowParameters,
   },
   [RESULT]: { id: 'getResult', summary: 'A session’s phase, progress and link key', answer: 'Result' },
   [`${RESULT}/summary`]: { id: 'getSummary', summary: 'Figures, findings and warnings', answer: 'Summary' },
@@ -128,6 +141,10 @@ export const PARAMETERS: Record<string, [description: string, schema: object]> =
   target: ['Only sessions with just this `target`, such as `deployment/cart`.', TEXT],
   since: ['Only sessions created at this time or later.', INSTANT],
   until: ['Only sessions created before this time.', INSTANT],
+  from: ['The range’s start: milliseconds since 1970, or an ISO 8601 time.', TEXT],
+  to: ['The range’s end, likewise.', TEXT],
+  base: ['`NAMESPACE/NAME/UID` of a result to compare with.', TEXT],
+  baseKey: ['The key of that result, unless a token opens it.', TEXT],
   event: ['By default, the first event that has samples.', TEXT],
   groupBy: ['Puts a frame for each of these under the stacks.', { enum: GROUPINGS }],
   fromNs: ['The range’s start, since the node’s recording began.', NUMBER],

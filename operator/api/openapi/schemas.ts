@@ -5,7 +5,7 @@ import { sessionStatusSchema } from '../../../contract/spec/status.ts';
 import type { Summary } from '../../../contract/summary.ts';
 import type { Profile } from '../../../trace/compare/profile.ts';
 import type * as answers from '../../../trace/query/answers.ts';
-import type { FileList, ResultInfo, ResultList } from '../wire.ts';
+import type { FileList, Lookup, ResultInfo, ResultList } from '../wire.ts';
 
 const [text, number] = [z.string(), z.number()];
 const [texts, numbers] = [z.array(text), z.array(number)];
@@ -134,6 +134,14 @@ export const SCHEMAS = {
   Error: z.object({ error: z.object(each(text, 'code', 'message')) }),
   Result: result,
   ResultList: z.object({ results: z.array(result), next }) satisfies z.ZodType<ResultList>,
+  Lookup: z.object({ result: result.optional(), manifest: text }) satisfies z.ZodType<Lookup>,
+  GrafanaRows: z.array(
+    z.object({
+      ...each(number, 'level', 'value', 'self'),
+      label: text,
+      ...each(number.optional(), 'valueRight', 'selfRight'),
+    }),
+  ),
   FileList: z.object({
     files: z.array(z.object({ path: text, sizeBytes: number })),
     next,

@@ -8,6 +8,7 @@ import { formatAge, formatInstant, formatNs } from '../format.ts';
 import { usePages } from '../hooks.ts';
 import { Choice, Notice, Pending, Phase, Search, TopBar } from '../parts.tsx';
 import { useUrlState } from '../url-state.ts';
+import { LookupPage } from './lookup.tsx';
 import { Progress } from './progress.tsx';
 import { Table } from './table.tsx';
 
@@ -127,12 +128,11 @@ function Sessions(): VNode {
 }
 
 export function ListPage(): VNode {
+  const query = Object.fromEntries(new URLSearchParams(location.search));
   return (
     <>
       <TopBar>{isSignedIn() && <button onClick={() => signIn('')}>Sign out</button>}</TopBar>
-      <main>
-        <Sessions />
-      </main>
+      <main>{query.pod === undefined ? <Sessions /> : <LookupPage query={query} />}</main>
     </>
   );
 }
