@@ -1,6 +1,7 @@
 /**
  * The time and memory of merging nodes that each have 5,000 of 100,000 distinct stacks. 200 such nodes are the most
  * that are kept apart, and so the worst case. The peak is that of the process so far.
+ * Arguments: the numbers of nodes.
  */
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -38,7 +39,7 @@ function* nodes(count) {
 
 const out = scratch();
 const rows = {};
-for (const count of [1000, 200]) {
+for (const count of process.argv.length > 2 ? process.argv.slice(2).map(Number) : [1000, 200]) {
   const before = process.cpuUsage();
   await mergeResults(nodes(count), [], out, await loadViewer());
   const { user, system } = process.cpuUsage(before);

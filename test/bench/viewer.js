@@ -31,8 +31,19 @@ const TARGETS = {
   'trace.html (bytes an event)': '12',
 };
 
-const peakMB = (pid) =>
-  (Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) * 1024) / 1e6;
+const statusMB = (pid, field) =>
+  (Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) * 1024) /
+  1e6;
+const peakMB = (pid) => statusMB(pid, 'VmHWM');
+
+/** In ticks of 10 ms, after the name's closing bracket. */
+function cpuMs(pid) {
+  const [userTicks, systemTicks] = readFileSync(`/proc/${pid}/stat`, 'utf8')
+    .split(') ')[1]
+    .split(' ')
+    .slice(11);
+  return 10 * (Number(userTicks) + Number(systemTicks));
+}
 
 const nodeUrl = (serverUrl, name) =>
   new URL(`/api/v1/results/local/${name}/latest/nodes/node`, serverUrl).href;
@@ -74,10 +85,10 @@ async function visit(url, then = () => ({})) {
     await page.getByRole('searchbox').fill('query');
     await page.getByText('matched in view').waitFor();
     const { processInfo } = await (await browser.newBrowserCDPSession()).send('SystemInfo.getProcessInfo');
-    const tabMB = Math.max(
-      ...processInfo.filter(({ type }) => type === 'renderer').map(({ id }) => peakMB(id)),
-    );
-    return { firstMs, tabMB, ...(await then(page)) };
+    const [{ id }] = processInfo
+      .filter(({ type }) => type === 'renderer')
+      .sort((a, b) => peakMB(b.id) - peakMB(a.id));
+    return { firstMs, tabMB: peakMB(id), codeMB: statusMB(id, 'RssFile'), ...(await then(page)) };
   } finally {
     await browser.close();
   }
@@ -105,7 +116,9 @@ async function measure(events) {
     const urls = windowUrls(node, tracks, durationNs);
     const served = await visit(new URL('/r/local/result/latest/', url).href, async (page) => ({
       cold: await page.evaluate(timeAnswers, urls),
+      cpuBeforeMs: cpuMs(pid),
       warm: await page.evaluate(timeAnswers, urls),
+      cpuAfterMs: cpuMs(pid),
       searched: await page.evaluate(
         timeAnswers,
         urls.map((each) => `${each}&search=query`),
@@ -121,10 +134,12 @@ async function measure(events) {
       'first chart, from disk (ms)': onDisk.firstMs,
       'window p95, cold (ms)': served.cold.p95Ms,
       'window p95, warm (ms)': served.warm.p95Ms,
+      'server CPU a window, warm, mean (ms)': (served.cpuAfterMs - served.cpuBeforeMs) / WINDOWS,
       'window p95, with a search (ms)': served.searched.p95Ms,
       'largest answer (kB)': served.warm.mostBytes / 1000,
       'tab, served (MB)': served.tabMB,
       'tab, from disk (MB)': onDisk.tabMB,
+      'of either, Chromium’s shared code (MB)': onDisk.codeMB,
       'server, one result (MB)': serverMB,
       [`server, ${COPIES} results (MB)`]: peakMB(pid),
     };

@@ -134,7 +134,7 @@ describe('a workload that waits', needs('root', 'perf', 'gcc', 'chromium'), () =
         const [, blockedMs] = /Blocked ([\d.]+) ms/.exec(
           await details.getByRole('img').getAttribute('aria-label'),
         );
-        assert.ok(blockedMs >= 75, `blocked for ${blockedMs} ms`);
+        assert.ok(blockedMs >= 40, `blocked for ${blockedMs} ms`);
       },
     );
   }

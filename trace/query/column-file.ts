@@ -22,6 +22,9 @@ const JSON_GROWTH = 4;
 const COLUMN_BYTES = 256;
 const PAGES_IN_A_READ = 32;
 
+/** For columns that are decoded only to be passed over or copied. */
+const scratch: Columns = {};
+
 const rowsFrom = (columns: Columns, from: number, to: number): Columns =>
   Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values.subarray(from, to)]));
 
@@ -107,7 +110,9 @@ export class ColumnFile {
       `${this.#source.identity} ${table} ${page} names`,
       4 * this.#rowsIn(table, page) + COLUMN_BYTES,
       async () =>
-        new Int32Array(this.#decode(table, page, await this.#readPages(table, page, page + 1), 'name').name),
+        new Int32Array(
+          this.#decode(table, page, await this.#readPages(table, page, page + 1), 'name', scratch).name,
+        ),
     );
   }
 

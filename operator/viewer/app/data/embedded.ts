@@ -5,17 +5,28 @@ import { queryResult } from '../../../../trace/query/result.ts';
 import type { Embedded } from '../../../../trace/result/page.ts';
 import type { Source } from './source.ts';
 
-const CACHE_BYTES = 64 << 20;
+/** Small, since a page that was dropped is only to be decoded again, and not fetched. */
+const CACHE_BYTES = 16 << 20;
+const PIECE_CHARACTERS = 1 << 18;
 
 const elementOf = (path: string): Element | null =>
   document.querySelector(`script[data-file="${encodeURIComponent(path)}"]`);
 
+/** Piece by piece, so that the whole is held only as text and unpacked. */
 function unpack(element: Element): Response {
-  const text = atob(element.textContent);
-  const bytes = new Uint8Array(text.length);
-  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  const text = element.textContent;
   element.remove();
-  return new Response(new Response(bytes).body!.pipeThrough(new DecompressionStream('gzip')));
+  let from = 0;
+  const pieces = new ReadableStream<BufferSource>({
+    pull(stream) {
+      if (from >= text.length) return stream.close();
+      const piece = atob(text.slice(from, (from += PIECE_CHARACTERS)));
+      const bytes = new Uint8Array(piece.length);
+      for (let at = 0; at < piece.length; at++) bytes[at] = piece.charCodeAt(at);
+      stream.enqueue(bytes);
+    },
+  });
+  return new Response(pieces.pipeThrough(new DecompressionStream('gzip')));
 }
 
 async function openFile(path: string): Promise<ByteSource | undefined> {

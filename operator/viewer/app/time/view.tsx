@@ -46,10 +46,8 @@ export function TimeView(props: ViewProps): VNode {
     const shaded = dragged ?? (selected && { fromNs: fromNs!, toNs: fromNs! + selected.durationNs });
     paint(prepare(canvas.current!, scene.width, scene.height), scene, { palette, ranks, isChosen, shaded });
   }, [scene, palette, span, node, state.range, dragged]);
-  const spanList = useSettled(
-    useMemo(() => <SpanList scene={scene} />, [scene]),
-    100,
-  );
+  const settled = useSettled(scene, 100);
+  const spanList = useMemo(() => <SpanList scene={settled} />, [settled]);
 
   function move(how: Move): void {
     const { fromNs, toNs } = moved(rangeOf(currentState(), wholeNs), how, wholeNs);
