@@ -143,6 +143,10 @@ async function finalize(
     if (isBusy) return WORKER_WAIT_MS;
   }
 
+  // The API server deletes a collection one by one, which for a fleet outlasts a request's time limit.
+  await eachLimited(cache.capturesOf(session), WRITES_AT_ONCE, ({ metadata }) =>
+    kube.delete(capturePath(namespace, metadata.name)),
+  );
   await kube.delete(capturePath(namespace), { query: { fieldSelector: `spec.sessionUid=${uid}` } });
   await removeSession(store, namespace, uid);
   sweeper.soon();
