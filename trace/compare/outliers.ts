@@ -26,7 +26,7 @@ function peersOf(replicas: Estimate[], priorSpread: number): Set<Estimate> {
 /**
  * A normal deviate for each replica, from a random-effects model fitted to the others: a value is the fleet's
  * mean, plus the replica's own lasting offset, plus sampling noise. The offsets' variance is what the peers'
- * spread has beyond their sampling noise, drawn towards `priorSpread` squared. Student's t allows for its error.
+ * spread has beyond their sampling noise, raised towards `priorSpread` squared. Student's t allows for its error.
  */
 export function deviates(replicas: Estimate[], priorSpread: number): number[] {
   if (replicas.length < LEAST_REPLICAS) return replicas.map(() => 0);
@@ -45,8 +45,10 @@ export function deviates(replicas: Estimate[], priorSpread: number): number[] {
     const sampling = (variances - own * variance) / count;
     const spread = (squares - own * value ** 2 - count * mean ** 2) / (count - 1);
     const degrees = count - 1 + PRIOR_DEGREES;
-    const offsets =
-      ((count - 1) * Math.max(0, spread - sampling) + PRIOR_DEGREES * priorSpread ** 2) / degrees;
-    return zOfT((value - mean) / Math.sqrt(variance + offsets + (sampling + offsets) / count), degrees);
+    const seen = Math.max(0, spread - sampling);
+    const offsets = Math.max(seen, ((count - 1) * seen + PRIOR_DEGREES * priorSpread ** 2) / degrees);
+    // The peers' spread is known better than its two parts, so a replica with many samples is held to all of it.
+    const ownVariance = Math.max(variance + offsets, spread);
+    return zOfT((value - mean) / Math.sqrt(ownVariance + (sampling + offsets) / count), degrees);
   });
 }

@@ -2,14 +2,15 @@
 import type { Measure } from '../../contract/fleet.ts';
 import { deviates } from './outliers.ts';
 import type { Replica } from './replicas.ts';
-import { type Estimate, median, shareEstimate } from './statistics.ts';
+import { median, oddsEstimate, shareEstimate } from './statistics.ts';
 
+const KINDS = ['self', 'total', 'latency'];
 const LEAST_SAMPLES = 50;
 /** Of each kind. Those that are highest in any replica are tested. */
 const MOST_TESTED = 200;
 
-/** How healthy replicas are taken to differ until they show otherwise: 3 points at a share of 50%; 10%. */
-const PRIOR_SPREADS = { self: 0.03, total: 0.03, latency: 0.1 };
+/** How healthy replicas are taken to differ until they show otherwise: 3 to 4 points at a share of 50%, and 10% in time. */
+const PRIOR_SPREADS = { arcsine: 0.03, logOdds: 0.15, logLatency: 0.1 };
 
 /** Smaller differences are not worth a finding, however certain. */
 const LEAST_EFFECT = { share: 0.05, odds: 2, ratio: 1.5, ns: 10_000 };
@@ -22,43 +23,53 @@ export interface Column extends Measure {
   deviates: number[];
 }
 
+interface Reading {
+  index: number;
+  samples: number;
+  value: number;
+  /** A share too small to be kept is tested as the most that it can have been, so that no peer looks higher. */
+  most: number;
+  variance: number;
+}
+
 function matters(kind: Measure['kind'], value: number, typical: number): boolean {
   const { share, odds, ratio, ns } = LEAST_EFFECT;
   if (kind === 'latency') return value >= ratio * typical && value - typical >= ns;
   return value - typical >= share && value * (1 - typical) >= odds * typical * (1 - value);
 }
 
-function columnOf(measure: Measure, replicas: Replica[], places: Map<Replica, number>): Column {
+/** A share must stand out on two scales: the arcsine is true to sampling noise, and the log-odds to replicas' spread. */
+function scoresOf(kind: Measure['kind'], readings: Reading[]): number[] {
+  if (kind === 'latency') {
+    const medians = readings.map(({ most, variance }) => ({ value: Math.log(most), variance }));
+    return deviates(medians, PRIOR_SPREADS.logLatency);
+  }
+  const [arcsines, odds] = [shareEstimate, oddsEstimate].map((estimate) =>
+    readings.map(({ most, samples }) => estimate(most, samples)),
+  );
+  const byOdds = deviates(odds, PRIOR_SPREADS.logOdds);
+  return deviates(arcsines, PRIOR_SPREADS.arcsine).map((score, at) => Math.min(score, byOdds[at]));
+}
+
+function columnOf(measure: Measure, id: number, replicas: Replica[]): Column {
   const { kind } = measure;
-  const known: { index: number; value: number; estimate: Estimate }[] = [];
-  replicas.forEach((replica, index) => {
-    const at = places.get(replica);
-    if (kind === 'latency' && at !== undefined) {
-      const value = replica.values[at];
-      known.push({ index, value, estimate: { value: Math.log(value), variance: replica.variances[at] } });
-    } else if (kind !== 'latency' && replica.samples >= LEAST_SAMPLES) {
-      // A share that was not kept is tested as the most that it can have been, so that no peer looks higher.
-      const estimate = shareEstimate(
-        at === undefined ? replica.floors[kind] : replica.values[at],
-        replica.samples,
-      );
-      known.push({ index, value: at === undefined ? 0 : replica.values[at], estimate });
-    }
+  const readings = replicas.flatMap(({ measures, values, variances, floors, samples }, index): Reading[] => {
+    const at = measures.indexOf(id);
+    if (kind !== 'latency' && samples < LEAST_SAMPLES) return [];
+    if (at >= 0) return [{ index, samples, value: values[at], most: values[at], variance: variances[at] }];
+    return kind === 'latency' ? [] : [{ index, samples, value: 0, most: floors[kind], variance: 0 }];
   });
-  const typical = median(known.map(({ value }) => value));
+  const typical = median(readings.map(({ value }) => value));
   const column: Column = {
     ...measure,
     typical,
     values: replicas.map(() => null),
     deviates: replicas.map(() => 0),
   };
-  const scores = deviates(
-    known.map(({ estimate }) => estimate),
-    PRIOR_SPREADS[kind],
-  );
-  known.forEach(({ index, value }, at) => {
+  let scores: number[] | undefined;
+  readings.forEach(({ index, value }, at) => {
     column.values[index] = value;
-    if (matters(kind, value, typical)) column.deviates[index] = scores[at];
+    if (matters(kind, value, typical)) column.deviates[index] = (scores ??= scoresOf(kind, readings))[at];
   });
   return column;
 }
@@ -72,14 +83,7 @@ export function columnsOf(replicas: Replica[], measures: Measure[]): Column[] {
     });
   }
   const ranked = [...highest.keys()].sort((a, b) => highest.get(b)! - highest.get(a)!);
-  return Object.keys(PRIOR_SPREADS)
-    .flatMap((kind) => ranked.filter((measure) => measures[measure].kind === kind).slice(0, MOST_TESTED))
-    .map((measure) => {
-      const places = new Map<Replica, number>();
-      for (const replica of replicas) {
-        const at = replica.measures.indexOf(measure);
-        if (at >= 0) places.set(replica, at);
-      }
-      return columnOf(measures[measure], replicas, places);
-    });
+  return KINDS.flatMap((kind) => ranked.filter((id) => measures[id].kind === kind).slice(0, MOST_TESTED)).map(
+    (id) => columnOf(measures[id], id, replicas),
+  );
 }

@@ -15,6 +15,12 @@ export const shareEstimate = (share: number, samples: number): Estimate => ({
   variance: 1 / (4 * samples + 2),
 });
 
+/** The empirical log-odds. Costs vary by factors, which is symmetric on this scale and skewed on the arcsine. */
+export function oddsEstimate(share: number, samples: number): Estimate {
+  const [inside, outside] = [share * samples + 0.5, (1 - share) * samples + 0.5];
+  return { value: Math.log(inside / outside), variance: 1 / inside + 1 / outside };
+}
+
 /** The normal deviate that each of `tests` one-sided tests must pass (Bonferroni). It is within 0.0005. */
 export function criticalZ(tests: number): number {
   // Hastings's rational approximation of the normal quantile.
