@@ -11,7 +11,6 @@ import { MANIFEST, rawFolder, sessionPrefix } from '../../contract/layout.ts';
 import { problemOf, someOf } from '../../contract/problems.ts';
 import { eachLimited } from '../../contract/service/retry.ts';
 import type { SessionStatus } from '../../contract/spec/status.ts';
-import type { Store } from '../../contract/store/store.ts';
 import type { ConvertJob, Job } from '../queue/jobs.ts';
 import { type Context, FINALIZER, WRITES_AT_ONCE } from './context.ts';
 import { createCaptures } from './create-captures.ts';
@@ -21,6 +20,8 @@ import { removeSession, removeUnconverted } from './retention.ts';
 import { isFinal } from './status.ts';
 
 const WORKER_WAIT_MS = 1000;
+/** As long as a collector waits for it. */
+const BUCKET_WAIT_MS = 15 * 60_000;
 
 function convertJob(
   { metadata: { namespace, name, uid }, status }: ProfileSession,
@@ -56,11 +57,13 @@ async function writeStatus(
   return written;
 }
 
-/** A node may fall silent between its upload and its word of it. A bucket that does not answer holds up no verdict. */
-async function hasUploaded(store: Store, { metadata, spec, status }: NodeCapture): Promise<boolean> {
+/** A node may fall silent between its upload and its word of it. */
+async function hasUploaded({ store, cache }: Context, capture: NodeCapture): Promise<boolean> {
+  const { metadata, spec, status } = capture;
   if (status?.phase !== 'Recording' && status?.phase !== 'Uploading') return false;
+  if (cache.quietMs(capture) > BUCKET_WAIT_MS) return false;
   const key = `${sessionPrefix(metadata.namespace, spec.sessionUid)}/${rawFolder(spec.node)}/${MANIFEST}`;
-  return (await store.stat(key).catch(() => undefined)) !== undefined;
+  return (await store.stat(key)) !== undefined;
 }
 
 async function dropUnconverted(context: Context, session: ProfileSession): Promise<void> {
@@ -71,16 +74,17 @@ async function dropUnconverted(context: Context, session: ProfileSession): Promi
 }
 
 async function driveCaptures(
-  { cache, jobs, store }: Context,
+  context: Context,
   session: ProfileSession,
   all: NodeCapture[],
   next: Plan,
 ): Promise<void> {
+  const { cache, jobs } = context;
   await eachLimited(next.signal, WRITES_AT_ONCE, ({ capture, spec }) =>
     cache.patchCaptureSpec(capture, spec),
   );
   await eachLimited(next.abandon, WRITES_AT_ONCE, async ({ capture, error }) => {
-    const isWhole = await hasUploaded(store, capture);
+    const isWhole = await hasUploaded(context, capture);
     await cache.patchCaptureStatus(capture, isWhole ? { phase: 'Uploaded' } : { phase: 'Failed', error });
   });
   const ranks = new Map(all.map((capture, rank) => [capture, rank]));
