@@ -8,7 +8,7 @@ import type { CaptureSpec } from '../../contract/spec/capture.ts';
 import { API_VERSION } from '../../contract/spec/version.ts';
 import { checkTrust } from '../../contract/trust.ts';
 import { type Context, WRITES_AT_ONCE } from './context.ts';
-import { NO_TARGET, captureName, place } from './placement.ts';
+import { NO_TARGET, captureName, checkCopies, place } from './placement.ts';
 import { PLACE_WAIT_MS } from './places.ts';
 import type { Observed } from './plan.ts';
 import { NO_PROBE_FILE, findMatches, recordingOf, withProbeFiles } from './resolve.ts';
@@ -49,6 +49,7 @@ export async function createCaptures(
       withProbeFiles(kube, namespace, asked),
     ]);
     const { targets, warnings } = place(session, matches);
+    checkCopies(recording, targets.size);
     const missing = [...targets].filter(([node]) => !existing.has(node));
     // A session that has some of its captures has had its turn.
     const needed = existing.size > 0 ? [] : [...targets.keys()];

@@ -1,6 +1,6 @@
 /** From what a target matches to the nodes that record. */
 import { createHash } from 'node:crypto';
-import { Failure } from '../../contract/errors.ts';
+import { Failure, UsageError } from '../../contract/errors.ts';
 import type { ProfileSession } from '../../contract/kube/objects.ts';
 import { someOf } from '../../contract/problems.ts';
 import type { CaptureSpec } from '../../contract/spec/capture.ts';
@@ -29,12 +29,25 @@ export interface Placement {
 export const NO_TARGET = 'NoTarget';
 export const TARGET_SKIPPED = 'TargetSkipped';
 
+/** etcd keeps each version of a capture until it compacts, and by default stops the cluster's writes at 2 GiB. */
+const MOST_COPIED_MIB = 32;
+
 const digest = (...parts: string[]): string => createHash('sha256').update(parts.join('/')).digest('hex');
 
 /** The same for each attempt, so that creating a capture twice is harmless. */
 export function captureName({ metadata }: ProfileSession, node: string): string {
   const stem = metadata.name.slice(0, 52).replace(/[-.]+$/, '');
   return `${stem}-${digest(metadata.uid, node).slice(0, 10)}`;
+}
+
+/** Every capture holds its own copy of the settings, probe files included. */
+export function checkCopies(recording: CaptureSpec['recording'], nodes: number): void {
+  const mostNodes = Math.floor((MOST_COPIED_MIB << 20) / Buffer.byteLength(JSON.stringify(recording)));
+  if (nodes <= mostNodes) return;
+  throw new UsageError(
+    `a copy of these probes and settings for each of ${nodes} nodes would put over ${MOST_COPIED_MIB} MiB into etcd: ` +
+      `shorten them, or set target.maxNodes to ${mostNodes} or less`,
+  );
 }
 
 /** Random between sessions, and the same each time for one session. */

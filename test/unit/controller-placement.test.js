@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { targetOf } from '../../collector-image/agent/pods.ts';
-import { captureName, place } from '../../operator/controller/placement.ts';
+import { captureName, checkCopies, place } from '../../operator/controller/placement.ts';
 import { selectorText } from '../../operator/controller/selector.ts';
 
 const session = (target, uid = 'u', name = 'demo') => ({
@@ -89,4 +89,10 @@ test("the collector records only pods of the capture's own namespace", () => {
   );
   assert.equal(warnings[0].code, 'TargetGone');
   assert.throws(() => targetOf(capture('theirs'), onNode), { code: 'TargetGone' });
+});
+
+test('a long probe file is refused for a fleet, with the number of nodes that it may have', () => {
+  const recording = { probes: [{ csv: 'x'.repeat(1 << 20) }] };
+  checkCopies(recording, 31);
+  assert.throws(() => checkCopies(recording, 1000), { code: 'InvalidInput', message: /maxNodes to 31 / });
 });
