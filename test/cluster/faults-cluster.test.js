@@ -2,38 +2,32 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { connect as connectTcp, createServer } from 'node:net';
-import { after, test } from 'node:test';
+import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeConfig } from '@kubernetes/client-node';
 import { Kube } from '../../contract/kube/client.ts';
 import { Mirror } from '../../contract/kube/mirror.ts';
 import { sessionPath } from '../../contract/kube/objects.ts';
+import { prefixOf, withBucket } from './support/bucket.js';
 import {
   CALLS_PER_NODE,
-  OPEN_ENDED,
+  captureProcesses,
   endsWithCalls,
+  fleetUnderTest,
+  freeze,
   inRelease,
-  mendAfterEach,
   mendLater,
   podOf,
   scale,
-  sendCalls,
   stop,
   untilCaptures,
   untilHealthy,
 } from './support/faults.js';
-import { apply, kubectl, tryKubectl } from './support/kubectl.js';
-import { restartApiServer, startNode, stopNode } from './support/nodes.js';
-import { endsIn, eventually, manifest, redisFleet, untilRecording } from './support/sessions.js';
+import { kubectl, tryKubectl } from './support/kubectl.js';
+import { onNode, restartApiServer, startNode, stopNode } from './support/nodes.js';
+import { endsIn, eventually } from './support/sessions.js';
 
-const { namespace, servers } = await redisFleet({ after });
-const create = (name, spec) => apply(manifest(name, { ...OPEN_ENDED, ...spec }), '-n', namespace);
-mendAfterEach(namespace);
-
-async function recordCalls(...names) {
-  await Promise.all(names.map((name) => create(name).then(() => untilRecording(namespace, name))));
-  await sendCalls(namespace, servers);
-}
+const { namespace, servers, create, recordCalls } = await fleetUnderTest();
 
 /** A client that reaches the API server through a relay, which can swallow all that is sent and close nothing. */
 async function relayedClient(t) {
@@ -68,7 +62,7 @@ async function relayedClient(t) {
 
 test('the API server is killed mid-recording, and a watch that went silent meanwhile gets 410 and lists again', async (t) => {
   await create('doomed', { stop: true });
-  await recordCalls('outlasting');
+  await recordCalls({ outlasting: {} });
 
   const { kube, silence } = await relayedClient(t);
   const pages = t.mock.method(kube, 'pages');
@@ -108,30 +102,41 @@ test('a node is cordoned and tainted, then lost, while the bucket is away for a 
   // Only the collector comes back, so the rest of the release is out of harm's way.
   await kubectl('delete', 'pods', ...inRelease, `--field-selector=spec.nodeName=${lost}`);
   await untilHealthy();
-  await recordCalls('cordoned', 'lost');
-  await stop(namespace, 'cordoned');
-  await endsWithCalls(namespace, 'cordoned', 2 * CALLS_PER_NODE);
+  await recordCalls({ unreported: {}, lost: {} });
 
-  // The waits for the bucket, the lost node, a collector and a target all run at the same time.
+  // One upload of the doomed node gets through, and its collector never says so.
+  const thawBucket = await freeze(await podOf('seaweedfs'));
+  await stop(namespace, 'unreported');
+  await untilCaptures(namespace, 'unreported', 'Uploading', [kept, lost]);
   mendLater(async () => {
+    await stopNode(lost);
     await startNode(lost);
     await eventually('the node to answer', async () => {
       const { metadata } = await podOf('collector', lost);
       return (await tryKubectl('exec', ...inRelease, metadata.name, '--', 'true')).code === 0;
     });
   });
+  await onNode(lost, 'kill', '-STOP', (await captureProcesses(lost)).agentPid);
+  await thawBucket();
+  const uploaded = `${await prefixOf(namespace, 'unreported')}/raw/${lost}/manifest.json`;
+  await withBucket((bucket) => eventually('the upload', () => bucket.stat(uploaded)));
+  await untilCaptures(namespace, 'unreported', 'Uploaded', [kept]);
   await stopNode(lost);
+
+  // The waits for the bucket, the lost node, a collector and a target all run at the same time.
   const restoreBucket = await scale('statefulset/seaweedfs', 0);
-  await Promise.all([
-    stop(namespace, 'lost'),
-    create('uncollected', { duration: '200ms' }),
-    create('unmatched', { target: { podSelector: { matchLabels: { app: 'none' } } } }),
-  ]);
+  const minute = sleep(60_000);
+  await stop(namespace, 'lost');
   await untilCaptures(namespace, 'lost', 'Uploading', [kept]);
-  await sleep(60_000);
+  // The process that holds the recording dies too.
+  await onNode(kept, 'kill', '-KILL', ...(await captureProcesses(kept)).pids);
+  await create('uncollected', { duration: '200ms' });
+  await create('unmatched', { target: { podSelector: { matchLabels: { app: 'none' } } } });
+  await minute;
   await untilCaptures(namespace, 'lost', 'Uploading', [kept]);
   await restoreBucket();
 
+  await endsWithCalls(namespace, 'unreported', 2 * CALLS_PER_NODE);
   await endsWithCalls(namespace, 'lost', CALLS_PER_NODE, { [lost]: 'NodeLost' });
   await endsWithCalls(namespace, 'uncollected', 0, { [lost]: 'NoCollector' });
   const { conditions, message } = await endsIn('Failed', namespace, 'unmatched');

@@ -1,30 +1,25 @@
 /** Parts that die, and deletions, while one session stands in each phase. */
 import assert from 'node:assert/strict';
-import { after, test } from 'node:test';
+import { test } from 'node:test';
 import { keysBelow, prefixOf, withBucket } from './support/bucket.js';
 import {
   CALLS_PER_NODE,
-  OPEN_ENDED,
   endsWithCalls,
+  fleetUnderTest,
   freeze,
   inRelease,
   kill,
-  mendAfterEach,
   podOf,
   scale,
-  sendCalls,
   stop,
   untilCaptures,
 } from './support/faults.js';
-import { apply, get, kubectl, podsOf } from './support/kubectl.js';
-import { eventually, manifest, redisFleet, scratchLeft, untilRecording } from './support/sessions.js';
+import { get, kubectl, podsOf } from './support/kubectl.js';
+import { eventually, scratchLeft } from './support/sessions.js';
 
-const { namespace, servers } = await redisFleet({ after });
-const nodes = servers.map(({ node }) => node);
+const { namespace, nodes, create, recordCalls } = await fleetUnderTest();
 const ALL_CALLS = 2 * CALLS_PER_NODE;
-const create = (name, spec) => apply(manifest(name, { ...OPEN_ENDED, ...spec }), '-n', namespace);
 const sessions = async () => (await get('profilesessions', '-n', namespace)).items;
-mendAfterEach(namespace);
 
 /**
  * Brings four sessions to the phases that they are named for, and holds them there: `converting` has its jobs with
@@ -33,10 +28,7 @@ mendAfterEach(namespace);
  * has 20 s to answer. It may call `thawCollector` itself.
  */
 async function inEveryPhase(fault) {
-  const started = ['converting', 'uploading', 'recording'];
-  await Promise.all(started.map((name) => create(name, name === 'uploading' && { cpu: { unwind: 'fp' } })));
-  await Promise.all(started.map((name) => untilRecording(namespace, name)));
-  await sendCalls(namespace, servers);
+  await recordCalls({ converting: {}, uploading: { cpu: { unwind: 'fp' } }, recording: {} });
 
   const [worker, bucket, collector] = await Promise.all([
     podOf('worker'),
@@ -125,9 +117,7 @@ test('of two controllers one leads, the other takes over from a hung one, and th
     );
     return names.filter((_, index) => /^fleetprof_controller_leader 1$/m.test(metrics[index]));
   };
-  await Promise.all(['first', 'second'].map((name) => create(name)));
-  await Promise.all(['first', 'second'].map((name) => untilRecording(namespace, name)));
-  await sendCalls(namespace, servers);
+  await recordCalls({ first: {}, second: {} });
   const holder = await leader();
   const pods = await podsOf('controller');
   const [old, standby] = [true, false].map((leads) =>

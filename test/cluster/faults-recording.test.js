@@ -1,39 +1,28 @@
 /** Recordings that end before their time, or cannot be converted. */
 import assert from 'node:assert/strict';
 import { json } from 'node:stream/consumers';
-import { after, test } from 'node:test';
+import { test } from 'node:test';
 import { keysBelow, prefixOf, withBucket } from './support/bucket.js';
 import {
   CALLS_PER_NODE,
-  OPEN_ENDED,
   endsWithCalls,
+  fleetUnderTest,
   freeze,
   inRelease,
-  mendAfterEach,
   mendLater,
   podOf,
   readResult,
-  sendCalls,
   stop,
   untilCaptures,
   warningOf,
 } from './support/faults.js';
-import { apply, get, kubectl, tryKubectl } from './support/kubectl.js';
-import { capturesOf, endsIn, eventually, manifest, redisFleet, untilRecording } from './support/sessions.js';
+import { get, kubectl, tryKubectl } from './support/kubectl.js';
+import { capturesOf, endsIn, eventually } from './support/sessions.js';
 
-const { namespace, servers } = await redisFleet({ after });
-const nodes = servers.map(({ node }) => node);
+const { namespace, servers, nodes, create, recordCalls } = await fleetUnderTest();
 const here = ['-n', namespace];
-const create = (name, spec) => apply(manifest(name, { ...OPEN_ENDED, ...spec }), ...here);
 const setStatus = (object, status) =>
   kubectl('patch', object, ...here, '--subresource=status', '--type=merge', '-p', JSON.stringify({ status }));
-mendAfterEach(namespace);
-
-async function recordCalls(name, spec) {
-  await create(name, spec);
-  await untilRecording(namespace, name);
-  await sendCalls(namespace, servers);
-}
 
 test('maxBytesPerNode ends a recording, which is kept', async () => {
   const cpu = { frequency: 999, unwind: 'dwarf' };
@@ -56,7 +45,7 @@ test("a node's disk fills up: its recording ends and is kept, and the other node
   const inCollector = (...command) => kubectl('exec', ...inRelease, metadata.name, '--', ...command);
   await inCollector('mount', '-t', 'tmpfs', '-o', 'size=64m', 'tmpfs', '/scratch');
   mendLater(() => inCollector('umount', '--lazy', '/scratch'));
-  await recordCalls('cramped', { cpu: {} });
+  await recordCalls({ cramped: { cpu: {} } });
   // Room for the recording's last buffers and its manifest, but not for the symbol files.
   const fill = 'fallocate -l $(($(stat -f -c %a /scratch) * 4096 - 500000)) /scratch/ballast';
   await inCollector('sh', '-c', fill);
@@ -71,7 +60,7 @@ test("a node's disk fills up: its recording ends and is kept, and the other node
 });
 
 test('a trace that crashes the converter is tried twice, holds up no other, and expires', async () => {
-  await recordCalls('poisoned', { cpu: {} });
+  await recordCalls({ poisoned: { cpu: {} } });
   const worker = await podOf('worker');
   const thaw = await freeze(worker);
   await stop(namespace, 'poisoned');
@@ -108,7 +97,7 @@ test('a trace that crashes the converter is tried twice, holds up no other, and 
 });
 
 test('one target restarts and the other is deleted: both recordings are kept, and a job run again makes nothing twice', async () => {
-  await recordCalls('bereft');
+  await recordCalls({ bereft: {} });
   await tryKubectl('exec', ...here, servers[0].pod, '--', 'redis-cli', 'shutdown', 'nosave');
   const converted = async () =>
     (await capturesOf(namespace, 'bereft')).find(({ status }) => status.conversion)?.metadata.name;

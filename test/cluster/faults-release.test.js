@@ -2,43 +2,33 @@
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { after, test } from 'node:test';
+import { test } from 'node:test';
 import { scratch } from '../support/run.js';
 import { keysBelow, prefixOf, withBucket } from './support/bucket.js';
 import {
   CALLS_PER_NODE,
-  OPEN_ENDED,
   endsWithCalls,
+  fleetUnderTest,
   inRelease,
-  mendAfterEach,
   mendLater,
   podOf,
-  sendCalls,
   stop,
   untilCaptures,
   untilNothingLeft,
   warningOf,
 } from './support/faults.js';
-import { RELEASE, apply, get, helm, installChart, kubectl } from './support/kubectl.js';
-import { endsIn, eventually, manifest, redisFleet, untilRecording } from './support/sessions.js';
+import { RELEASE, get, helm, installChart, kubectl } from './support/kubectl.js';
+import { endsIn, eventually } from './support/sessions.js';
 
-const { namespace, servers } = await redisFleet({ after });
+const { namespace, servers, create, recordCalls } = await fleetUnderTest();
 const here = ['-n', namespace];
-const create = (name, spec) => apply(manifest(name, { ...OPEN_ENDED, ...spec }), ...here);
 const values = join(scratch(), 'values.yaml');
 writeFileSync(values, await helm('get', 'values', RELEASE, ...inRelease, '--output=yaml'));
 const install = (...settings) =>
   installChart('--values', values, ...settings.flatMap((setting) => ['--set-string', setting]));
-mendAfterEach(namespace);
-
-async function recordCalls(name) {
-  await create(name);
-  await untilRecording(namespace, name);
-  await sendCalls(namespace, servers);
-}
 
 test('an upgrade that replaces every part of ours keeps the recording, and a collector stays inside its scratchSize', async () => {
-  await recordCalls('upgraded');
+  await recordCalls({ upgraded: {} });
   mendLater(install);
   const restarts = ['controller', 'worker', 'api'].map((part) => `${part}.podAnnotations.upgraded=yes`);
   await install('collector.scratchSize=200Mi', ...restarts);
@@ -46,7 +36,7 @@ test('an upgrade that replaces every part of ours keeps the recording, and a col
   assert.ok(warningOf(upgraded, 'CollectorStopped'));
 
   await kubectl('rollout', 'status', 'daemonset/fleetprof-collector', ...inRelease, '--timeout=180s');
-  await recordCalls('cramped');
+  await recordCalls({ cramped: {} });
   const { node } = servers[0];
   const { metadata } = await podOf('collector', node);
   await kubectl('exec', ...inRelease, metadata.name, '--', 'fallocate', '-l', '150M', '/scratch/ballast');
@@ -59,7 +49,7 @@ test('an upgrade that replaces every part of ours keeps the recording, and a col
 });
 
 test('uninstalling keeps the recordings and leaves nothing stuck, and the next install takes up what is left', async () => {
-  await Promise.all([create('deleted-meanwhile', { duration: '200ms' }), recordCalls('kept')]);
+  await Promise.all([create('deleted-meanwhile', { duration: '200ms' }), recordCalls({ kept: {} })]);
   await endsIn('Succeeded', namespace, 'deleted-meanwhile');
   const prefix = await prefixOf(namespace, 'deleted-meanwhile');
 

@@ -1,34 +1,15 @@
 /** Sessions that are refused, kept waiting or stopped. */
 import assert from 'node:assert/strict';
-import { after, test } from 'node:test';
+import { test } from 'node:test';
 import { keysBelow, prefixOf, withBucket } from './support/bucket.js';
-import {
-  CALLS_PER_NODE,
-  OPEN_ENDED,
-  endsWithCalls,
-  inRelease,
-  mendAfterEach,
-  sendCalls,
-  stop,
-} from './support/faults.js';
+import { CALLS_PER_NODE, endsWithCalls, fleetUnderTest, inRelease, stop } from './support/faults.js';
 import { apply, kubectl, portForward } from './support/kubectl.js';
-import {
-  capturesOf,
-  endsIn,
-  eventually,
-  manifest,
-  patchSpec,
-  probesLeft,
-  redisFleet,
-  untilRecording,
-} from './support/sessions.js';
+import { capturesOf, endsIn, eventually, manifest, patchSpec, probesLeft } from './support/sessions.js';
 
-const { namespace, servers } = await redisFleet({ after });
-const create = (name, spec) => apply(manifest(name, spec), '-n', namespace);
-mendAfterEach(namespace);
+const { namespace, servers, create, recordCalls } = await fleetUnderTest();
 
 test('wholeNode is refused outside the trusted namespaces, by the controller and by the collector', async () => {
-  await create('greedy', { target: { wholeNode: true } });
+  await create('greedy', { target: { wholeNode: true }, probes: undefined });
   assert.equal((await endsIn('Failed', namespace, 'greedy')).conditions[1].reason, 'NotTrusted');
   assert.deepEqual(await capturesOf(namespace, 'greedy'), []);
 
@@ -78,10 +59,8 @@ test('a session says what it waits for, and goes on when that arrives', async ()
 });
 
 test('stop keeps what was recorded, and the ttl then removes the session and its objects', async () => {
-  await create('stopped', OPEN_ENDED);
-  await untilRecording(namespace, 'stopped');
+  await recordCalls({ stopped: {} });
   assert.notDeepEqual(await probesLeft(), []);
-  await sendCalls(namespace, servers);
   await stop(namespace, 'stopped');
   await endsWithCalls(namespace, 'stopped', 2 * CALLS_PER_NODE);
 

@@ -2,16 +2,15 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { json } from 'node:stream/consumers';
-import { after, test } from 'node:test';
+import { test } from 'node:test';
 import { symbolDigests } from '../../contract/manifest.ts';
 import { keysBelow, prefixOf, withBucket } from './support/bucket.js';
-import { mendAfterEach } from './support/faults.js';
-import { apply, kubectl } from './support/kubectl.js';
-import { endsIn, eventually, manifest, patchSpec, redisFleet } from './support/sessions.js';
+import { fleetUnderTest } from './support/faults.js';
+import { kubectl } from './support/kubectl.js';
+import { endsIn, eventually, patchSpec } from './support/sessions.js';
 
-const { namespace, servers } = await redisFleet({ after });
+const { namespace, servers, create } = await fleetUnderTest();
 const here = ['-n', namespace];
-mendAfterEach(namespace);
 
 test('a symbol file goes with the last session that uses it, and so do objects that have no session', async () => {
   // A perf map is stored as a symbol file, and no other test's session has this one.
@@ -21,12 +20,9 @@ test('a symbol file goes with the last session that uses it, and so do objects t
     console.log('ready'); setInterval(() => {}, 1000)`;
   const inBackground = 'node -e "$0" >/tmp/out 2>&1 & until grep -q ready /tmp/out; do sleep 0.1; done';
   await kubectl('exec', ...here, pod, '--', 'sh', '-c', inBackground, jit);
-  const spec = { duration: '300ms', target: { podNames: [pod] }, cpu: { unwind: 'fp' } };
+  const spec = { duration: '300ms', probes: undefined, target: { podNames: [pod] }, cpu: { unwind: 'fp' } };
   const names = ['first', 'last'];
-  await apply(
-    names.map((name) => manifest(name, spec)),
-    ...here,
-  );
+  await Promise.all(names.map((name) => create(name, spec)));
   await Promise.all(names.map((name) => endsIn('Succeeded', namespace, name)));
   const [first, last] = await Promise.all(names.map((name) => prefixOf(namespace, name)));
 

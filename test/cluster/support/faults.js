@@ -1,8 +1,8 @@
 /** Breaks the release, mends it after each test, and checks what the fault left behind. */
 import assert from 'node:assert/strict';
-import { afterEach } from 'node:test';
+import { after, afterEach } from 'node:test';
 import { briefly } from './bucket.js';
-import { RELEASE_NAMESPACE, get, kubectl, podsOf } from './kubectl.js';
+import { RELEASE_NAMESPACE, apply, get, kubectl, podsOf } from './kubectl.js';
 import { onNode, workerNodes } from './nodes.js';
 import {
   SET_PROBE,
@@ -10,17 +10,20 @@ import {
   endsIn,
   eventually,
   fetchOk,
+  manifest,
   openResults,
   patchSpec,
   prepareSets,
   probesLeft,
+  redisFleet,
   scratchLeft,
+  untilRecording,
 } from './sessions.js';
 
 export const inRelease = ['-n', RELEASE_NAMESPACE];
 export const CALLS_PER_NODE = 100;
 /** Records until it is stopped. Without samples there are no symbol files, which take most of the time. */
-export const OPEN_ENDED = { duration: '20m', probes: [SET_PROBE], cpu: { enabled: false } };
+const OPEN_ENDED = { duration: '20m', probes: [SET_PROBE], cpu: { enabled: false } };
 
 const repairs = new Set();
 
@@ -95,6 +98,13 @@ async function processesLeft() {
   return lists.flatMap((list) => list.split('\n')).filter((line) => ours.test(line));
 }
 
+/** The processes that a node's collector has started for its captures, and the collector's own. */
+export async function captureProcesses(node) {
+  const list = await onNode(node, 'ps', '-ewwo', 'pid,ppid,args');
+  const lines = [...list.matchAll(/^ *(\d+) +(\d+) .*agent\/child\.js/gm)];
+  return { pids: lines.map(([, pid]) => pid), agentPid: lines[0]?.[2] };
+}
+
 export async function untilNothingLeft({ scratch = true } = {}) {
   let left;
   await eventually('nothing to be left', async () => {
@@ -105,7 +115,7 @@ export async function untilNothingLeft({ scratch = true } = {}) {
 }
 
 /** After each test, also a failed one: undoes its faults, and checks that no probe, process or scratch file is left. */
-export function mendAfterEach(namespace) {
+function mendAfterEach(namespace) {
   afterEach(async (t) => {
     const outcomes = [];
     for (const repair of [...repairs].reverse()) outcomes.push(...(await Promise.allSettled([repair()])));
@@ -119,8 +129,20 @@ export function mendAfterEach(namespace) {
   });
 }
 
-export async function sendCalls(namespace, servers) {
-  await Promise.all(servers.map(async (server) => (await prepareSets(namespace, server, CALLS_PER_NODE))()));
+/** A Redis on each node, for a file whose tests may break things. */
+export async function fleetUnderTest() {
+  const { namespace, servers } = await redisFleet({ after });
+  mendAfterEach(namespace);
+  const create = (name, spec) => apply(manifest(name, { ...OPEN_ENDED, ...spec }), '-n', namespace);
+
+  /** Starts sessions, given as `{name: spec}`, and has each record CALLS_PER_NODE calls on each node. */
+  async function recordCalls(specs) {
+    await Promise.all(Object.entries(specs).map(([name, spec]) => create(name, spec)));
+    for (const name of Object.keys(specs)) await untilRecording(namespace, name);
+    await Promise.all(servers.map(async (each) => (await prepareSets(namespace, each, CALLS_PER_NODE))()));
+  }
+
+  return { namespace, servers, nodes: servers.map(({ node }) => node), create, recordCalls };
 }
 
 export const stop = (namespace, name) => patchSpec(namespace, name, { stop: true });
