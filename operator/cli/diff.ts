@@ -89,6 +89,9 @@ export function reportDiff(a: Profile, b: Profile, { failOver, json }: DiffOptio
         `${samples.b}), or ${LEAST.calls} calls of one probed function. Record for longer`,
     );
   }
+  for (const [side, { latencyNodes }] of Object.entries({ A: a, B: b }))
+    if (latencyNodes !== undefined)
+      console.error(`warning: the latencies of ${side} are from only ${latencyNodes} of its nodes`);
   const changes = differences(comparison);
   const regressions = changes.filter((change) => threshold !== undefined && isRegression(change, threshold));
   if (json) {

@@ -54,6 +54,10 @@ describe('comparing', needs('chromium'), () => {
       const { page, problems } = await openPage(browser, `${url}#view=compare`);
       await page.getByRole('columnheader', { name: ODD_NAME }).waitFor();
       assert.equal(await page.locator('tr[data-pod]').count(), 8);
+      assert.ok(
+        (await page.locator('tr[data-odd=true]').boundingBox()).height < 40,
+        'cells lie side by side',
+      );
       await page.locator('tr[data-odd=true]').getByRole('link', { name: 'cart-5' }).click();
       await page.locator('[data-frame=compress]').waitFor({ state: 'attached' });
       for (const key of ['ArrowDown', 'ArrowDown'])

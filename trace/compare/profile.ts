@@ -105,13 +105,23 @@ export async function readProfile(
   const recorded = summary.nodes.filter(({ outcome }) => outcome === 'Succeeded').map(({ name }) => name);
   const nodes = node ? [node] : isPart ? distinct(wanted.map((thread) => thread.node)) : recorded;
   const count = summary.functions.length > 0 ? Math.min(nodes.length, MOST_NODES) : 0;
+  let read = 0;
   async function* files(): AsyncGenerator<ColumnFile> {
-    for (let index = 0; index < count; index++) yield open(nodes[Math.floor((index * nodes.length) / count)]);
+    for (let index = 0; index < count; index++) {
+      const own = await open(nodes[Math.floor((index * nodes.length) / count)]).catch((error: unknown) => {
+        // A copy of a result, such as trace.html, may lack some nodes.
+        if (!(error instanceof Failure && error.code === 'NotFound')) throw error;
+      });
+      if (!own) continue;
+      read++;
+      yield own;
+    }
   }
+  const latencies = await readLatencies(files(), isWanted);
   return {
     flame: stacks,
-    latencies: await readLatencies(files(), isWanted),
-    latencyNodes: count > 0 && count < nodes.length ? count : undefined,
+    latencies,
+    latencyNodes: count > 0 && read < nodes.length ? read : undefined,
     pods: distinct(threads.map((thread) => thread.pod)),
     containers: distinct(threads.map((thread) => thread.container)),
   };

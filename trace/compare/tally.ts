@@ -46,7 +46,7 @@ function findingOf({ replicas, index, column: { name, kind, values } }: Oddity):
   const [own, typical] = [values[index]!, median(others)];
   const who = `Pod ${pod} on ${node}`;
   const peers = `its ${others.length} peers`;
-  const link = TIME_CHART + podFragment({ pod, node, container });
+  const link = TIME_CHART + podFragment({ pod, node, container }, kind === 'latency' ? 'latency' : 'flame');
   if (kind === 'latency') {
     const message = `${who} takes ${formatNs(own)} for the median call of ${name}; ${peers} ${formatNs(typical)}.`;
     return { code: 'SlowPod', message, link };

@@ -24,7 +24,7 @@ function Cell({ group, row, at }: { group: PeerGroup; row: PodRow; at: number })
   const isOdd = row.odd.includes(at);
   return (
     <td
-      class={isOdd ? 'heat odd' : 'heat'}
+      class={isOdd ? 'peer odd' : 'peer'}
       style={{
         '--heat': changeFill(Math.sign(change)),
         '--part': `${Math.min(100, 100 * Math.abs(change))}%`,
@@ -50,7 +50,7 @@ export function HeatMap({ group }: { group: PeerGroup }): VNode {
         </>
       }
     >
-      <div class="table heat-map" tabIndex={0}>
+      <div class="table peers" tabIndex={0}>
         <table>
           <thead>
             <tr>

@@ -59,7 +59,7 @@ export function Picker({ id, side, isServed }: { id: SideId; side: Side; isServe
   const profile = side.profile.value;
   const pods = profile?.pods ?? (pod ? [pod] : []);
   return (
-    <div class="side" role="group" aria-label={`Side ${id.toUpperCase()}`}>
+    <div class="compared" role="group" aria-label={`Side ${id.toUpperCase()}`}>
       <b class={`mark ${id}`}>{id.toUpperCase()}</b>
       {result ? (
         <button title="Back to this session" onClick={() => choose('')}>
@@ -72,7 +72,11 @@ export function Picker({ id, side, isServed }: { id: SideId; side: Side; isServe
           This session…
         </button>
       ) : null}
-      {nodes.length > 1 && <Choice label="Node" name={`${id}Node`} none="all" options={nodes} />}
+      {nodes.length > 1 && (
+        <span onChange={() => update({ [`${id}Pod`]: '' })}>
+          <Choice label="Node" name={`${id}Node`} none="all" options={nodes} />
+        </span>
+      )}
       {pods.length > 0 && <Choice label="Pod" name={`${id}Pod`} none="all" options={pods} />}
       {profile && <span class="muted">{plural(sum(profile.flame.samples), 'sample')}</span>}
     </div>

@@ -62,7 +62,7 @@ function Compared({ a, b, isThinned }: { a: Profile; b: Profile; isThinned: bool
       ) : (
         <LatencyTable
           rows={comparison.latencies}
-          note={nodes ? `From at most ${nodes} nodes a side` : undefined}
+          note={nodes === undefined ? undefined : `From only ${nodes} of a side’s nodes`}
         />
       )}
     </div>
