@@ -102,16 +102,24 @@ export async function flame(file: ColumnFile, query: FlameQuery): Promise<Flame>
   const rootOf = new Map<string, number>();
   const frameOf: number[] = [];
   const path: number[] = [];
+  // Where each stack was last placed, so that its callees need not walk down from the root again.
+  const lastRoot = new Int32Array(stacks.parent.length).fill(ROOT - 1);
+  const lastNode = new Int32Array(stacks.parent.length);
   for (let row = 0; row < stack.length; row++) {
     const name = query.groupBy === 'binary' ? binaryOf(stack[row]) : groups.values[group[row]];
     let node = query.groupBy ? (rootOf.get(name) ?? child(ROOT, label(name))) : ROOT;
     rootOf.set(name, node);
     if (stack[row] === NO_STACK) node = child(node, label(NO_FRAMES));
-    for (let at = stack[row]; at !== NO_STACK; at = stacks.parent[at]) path.push(stacks.frame[at]);
+    const root = node;
+    let at = stack[row];
+    for (; at !== NO_STACK && lastRoot[at] !== root; at = stacks.parent[at]) path.push(at);
+    if (at !== NO_STACK) node = lastNode[at];
     while (path.length > 0) {
-      const stored = path.pop()!;
+      const next = path.pop()!;
+      const stored = stacks.frame[next];
       frameOf[stored] ??= frameIndex(frames, storedFrames[stored]);
-      node = tree.indexOf(node, frameOf[stored]);
+      node = lastNode[next] = tree.indexOf(node, frameOf[stored]);
+      lastRoot[next] = root;
     }
     while (answer.samples.length < tree.length) {
       answer.samples.push(0);

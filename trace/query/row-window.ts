@@ -6,6 +6,8 @@ import { LEVEL, isSeries } from './sets.ts';
 
 export const noItems = (): Items => ({ startNs: [], endNs: [], count: [], id: [], label: [], flags: [] });
 
+const NO_PAGE: Columns = {};
+
 /** Joins what comes in order into items, so that no two short ones start in the same pixel. */
 class Joiner {
   readonly items = noItems();
@@ -76,7 +78,7 @@ export async function rowWindow(
     end: length,
     spansInEntry: fanOut ** level,
     pageFirst: -Infinity,
-    page: {} as Columns,
+    page: NO_PAGE,
   }));
   for (let level = top; level <= top;) {
     const walk = walks[level];

@@ -43,12 +43,15 @@ export class MergedStacks {
     if (!this.isCoarse && sums > this.#mostSums) this.#coarsen();
   }
 
+  /** Lets go of the sums, which take several times the room of their columns. */
   finish(): Pick<Trace, 'threads' | 'frames' | 'stacks' | 'samples'> {
+    const events = [...this.#events];
+    this.#events.clear();
     return {
       threads: this.#threads.values,
       frames: this.#frames.values,
       stacks: { parent: Int32Array.from(this.#stacks.left), frame: Int32Array.from(this.#stacks.right) },
-      samples: [...this.#events].map(([event, { sums, ...about }]) => ({
+      samples: events.map(([event, { sums, ...about }]) => ({
         event,
         ...about,
         ...sums.columns(),

@@ -8,7 +8,7 @@ import { formatBytes, formatCount, formatNs, plural } from '../format.ts';
 import { Card, Figures, Notice } from '../parts.tsx';
 import { linkTo } from '../url-state.ts';
 import { type Column, Table } from '../views/table.tsx';
-import { Name, bytesColumn, countColumn, timeColumn, useFilter, whereColumns } from './place.tsx';
+import { bytesColumn, countColumn, timeColumn, useFilter, whoColumns } from './place.tsx';
 
 const TIME_LABELS = 5;
 
@@ -115,8 +115,7 @@ export function Disk({ summary }: { summary: Summary }): VNode {
           firstRows={12}
           sortBy="Bytes"
           columns={[
-            { title: 'Process', isWide: true, cell: (row) => <Name row={row} /> },
-            ...whereColumns(summary, io.rows),
+            ...whoColumns('Process', summary, io.rows),
             ...what,
             countColumn('Requests', 'requests'),
             countColumn('Errors', 'errors'),
@@ -136,8 +135,7 @@ export function Disk({ summary }: { summary: Summary }): VNode {
           rows={filter(io.slowest)}
           firstRows={10}
           columns={[
-            { title: 'Process', isWide: true, cell: (row) => <Name row={row} /> },
-            ...whereColumns(summary, io.slowest),
+            ...whoColumns('Process', summary, io.slowest),
             ...what,
             { title: 'Sector', cell: (row) => row.sector },
             { title: 'Size', cell: (row) => formatBytes(row.bytes) },

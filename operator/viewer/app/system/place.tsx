@@ -33,6 +33,12 @@ export function whereColumns<Of extends Pick<Place, 'node' | 'pod'>>(
   return columns;
 }
 
+/** The first columns of a table of processes or threads. */
+export const whoColumns = <Of extends Row>(title: string, summary: Summary, rows: Of[]): Column<Of>[] => [
+  { title, isWide: true, cell: (row) => <Name row={row} /> },
+  ...whereColumns(summary, rows),
+];
+
 /** Keeps the rows in which some text matches the search. */
 export function useFilter(): <Of extends object>(rows: Of[]) => Of[] {
   const matches = matcherOf(useUrlState().search);

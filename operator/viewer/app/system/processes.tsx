@@ -6,7 +6,7 @@ import type { CommandUsage, ExecSummary, ProcessLife } from '../../../../contrac
 import { formatCount, formatNs, formatShare } from '../format.ts';
 import { Card, Figures } from '../parts.tsx';
 import { type Column, Table } from '../views/table.tsx';
-import { Name, bytesColumn, countColumn, timeColumn, useFilter, whereColumns } from './place.tsx';
+import { Name, bytesColumn, countColumn, timeColumn, useFilter, whereColumns, whoColumns } from './place.tsx';
 
 const STATES: Record<string, string> = {
   R: 'running',
@@ -139,11 +139,7 @@ export function Processes({ summary }: { summary: Summary }): VNode {
             rows={filter(threads)}
             firstRows={12}
             sortBy="CPU"
-            columns={[
-              { title: 'Thread', isWide: true, cell: (row) => <Name row={row} /> },
-              ...whereColumns(summary, threads),
-              ...usageColumns(summary),
-            ]}
+            columns={[...whoColumns('Thread', summary, threads), ...usageColumns(summary)]}
           />
         </Card>
       )}

@@ -7,7 +7,7 @@ import { formatBytes, formatCount } from '../format.ts';
 import { Card } from '../parts.tsx';
 import { linkTo } from '../url-state.ts';
 import { type Column, Table } from '../views/table.tsx';
-import { Name, countColumn, timeColumn, useFilter, whereColumns } from './place.tsx';
+import { Name, countColumn, timeColumn, useFilter, whereColumns, whoColumns } from './place.tsx';
 
 const COMMON: Column<ProcessSyscalls['syscalls'][number]>[] = [
   countColumn('Calls', 'calls'),
@@ -72,8 +72,7 @@ export function Syscalls({ summary }: { summary: Summary }): VNode {
           sortBy="Read"
           empty="No process read or wrote."
           columns={[
-            { title: 'Process', isWide: true, cell: (row) => <Name row={row} /> },
-            ...whereColumns(summary, processes),
+            ...whoColumns('Process', summary, processes),
             ...transferColumns('reads', ['Reads', 'Asked to read', 'Read', 'Per read']),
             ...transferColumns('writes', ['Writes', 'Asked to write', 'Written', 'Per write']),
           ]}

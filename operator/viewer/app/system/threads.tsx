@@ -8,7 +8,7 @@ import { formatCount, plural } from '../format.ts';
 import { Card, Figures, Share } from '../parts.tsx';
 import { linkTo } from '../url-state.ts';
 import { type Column, Table } from '../views/table.tsx';
-import { Name, countColumn, timeColumn, useFilter, whereColumns } from './place.tsx';
+import { countColumn, timeColumn, useFilter, whereColumns, whoColumns } from './place.tsx';
 
 export function ThreadsTable(props: { summary: Summary; rows: ThreadSummary[]; isBrief?: boolean }): VNode {
   const { summary, rows, isBrief } = props;
@@ -25,8 +25,7 @@ export function ThreadsTable(props: { summary: Summary; rows: ThreadSummary[]; i
       sortBy="Running"
       attributes={({ name }) => ({ 'data-thread': name })}
       columns={[
-        { title: 'Thread', isWide: true, cell: (row) => <Name row={row} /> },
-        ...whereColumns(summary, rows),
+        ...whoColumns('Thread', summary, rows),
         { title: 'Its time', isText: true, cell: (row) => <Split parts={THREAD_PARTS} of={row} /> },
         ...THREAD_PARTS.map(({ key, title }) => timeColumn(title, key)),
         ...(isBrief ? [] : more),
