@@ -4,9 +4,12 @@ import { backoffMs, pause } from '../service/retry.ts';
 import { type Kube, KubeError, type Query, hasStatus } from './client.ts';
 import type { KubeObject } from './objects.ts';
 
-const WATCH_SECONDS = 300;
-/** The server sends a bookmark each minute, so a watch that is quiet for longer is dead. */
+/** The server sends no bookmark while a collection stands still, so only a watch's timely end shows that it lived. */
+const WATCH_SECONDS = 50;
+const WATCH_JITTER_SECONDS = 15;
 const SILENCE_MS = 75_000;
+/** A server that cannot keep up ends watches early. If a whole fleet came back at once, it would never catch up. */
+const LONGEST_YIELD_MS = 2000;
 
 type WatchEvent<Item> =
   | { type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK'; object: Item }
@@ -76,10 +79,13 @@ export class Mirror<Item extends KubeObject> {
 
   async #run(signal: AbortSignal): Promise<void> {
     let failures = 0;
+    let earlyEnds = 0;
     while (!signal.aborted) {
       try {
         if (!this.#version) await this.#list();
+        const dueMs = performance.now() + WATCH_SECONDS * 1000;
         await this.#watch(signal);
+        earlyEnds = performance.now() < dueMs ? earlyEnds + 1 : 0;
         failures = 0;
       } catch (error) {
         if (signal.aborted) return;
@@ -89,7 +95,7 @@ export class Mirror<Item extends KubeObject> {
         else this.#options.onError(error);
         failures++;
       }
-      await pause(backoffMs(failures), signal);
+      await pause(failures > 0 ? backoffMs(failures) : backoffMs(earlyEnds, LONGEST_YIELD_MS), signal);
     }
   }
 
@@ -118,7 +124,7 @@ export class Mirror<Item extends KubeObject> {
       watch: 'true',
       allowWatchBookmarks: 'true',
       resourceVersion: this.#version,
-      timeoutSeconds: Math.round(WATCH_SECONDS * (1 + Math.random())),
+      timeoutSeconds: WATCH_SECONDS + Math.round(WATCH_JITTER_SECONDS * Math.random()),
     };
     try {
       const response = await this.#kube.open('GET', path, watch, AbortSignal.any([signal, cut.signal]));

@@ -25,6 +25,8 @@ import {
 /** For pods or a ConfigMap that were applied together with the session. */
 export const TARGET_WAIT_MS = 30_000;
 export const CLAIM_WAIT_MS = 20_000;
+/** In a large session, a collector's first write waits at the API server behind those of the others. */
+const CLAIM_WAIT_MS_PER_HUNDRED_NODES = 20_000;
 /** How long armed nodes wait for the rest, which then start late. */
 export const ARM_WAIT_MS = 30_000;
 /** Four missed heartbeats. */
@@ -75,8 +77,10 @@ function unplaced({ session, placement }: Observed, nowMs: number): Step {
     : { phase: 'Failed', why: placement.error };
 }
 
-function silenceError(capture: NodeCapture, quietMs: number): Problem | undefined {
-  if (!capture.status?.phase && quietMs >= CLAIM_WAIT_MS) {
+function silenceError(capture: NodeCapture, observed: Observed): Problem | undefined {
+  const quietMs = observed.quietMs(capture);
+  const crowdMs = Math.floor(observed.captures.length / 100) * CLAIM_WAIT_MS_PER_HUNDRED_NODES;
+  if (!capture.status?.phase && quietMs >= Math.min(CLAIM_WAIT_MS + crowdMs, LOST_AFTER_MS)) {
     const message = 'no collector took the capture: check that the node is Ready and runs a collector pod';
     return { code: 'NoCollector', message };
   }
@@ -87,15 +91,12 @@ function silenceError(capture: NodeCapture, quietMs: number): Problem | undefine
   };
 }
 
-function startTimeOf(
-  { session, quietMs }: Observed,
-  active: NodeCapture[],
-  nowMs: number,
-): string | undefined {
+function startTimeOf(observed: Observed, active: NodeCapture[], nowMs: number): string | undefined {
+  const { session } = observed;
   if (session.status?.startTime || session.spec.stop) return session.status?.startTime;
   const armed = active.filter(({ status }) => status?.phase === 'Armed');
   const waited = armed.some(({ metadata }) => nowMs - Date.parse(metadata.creationTimestamp) >= ARM_WAIT_MS);
-  const mayYetArm = active.filter((capture) => !silenceError(capture, quietMs(capture)));
+  const mayYetArm = active.filter((capture) => !silenceError(capture, observed));
   if (armed.length === 0 || (armed.length < mayYetArm.length && !waited)) return undefined;
   // Time for one write per node to reach its collector.
   return new Date(nowMs + 400 + 5 * active.length).toISOString();
@@ -107,7 +108,7 @@ function recording(observed: Observed, active: NodeCapture[], nowMs: number): St
   const signal: Plan['signal'] = [];
   const abandon: Plan['abandon'] = [];
   for (const capture of active) {
-    const error = silenceError(capture, observed.quietMs(capture));
+    const error = silenceError(capture, observed);
     if (error) abandon.push({ capture, error });
     else if (stop && !capture.spec.stop) signal.push({ capture, spec: { stop } });
     else if (startTime && !capture.spec.startTime) signal.push({ capture, spec: { startTime } });

@@ -153,3 +153,8 @@ test('the status and events of 5,000 wordy nodes stay small', () => {
   assert.equal(noticesFor(undefined, status).length, 17);
   assert.deepEqual(noticesFor(status, status), []);
 });
+
+test('in a large session a collector has longer to take its capture', () => {
+  const abandoned = (quietMs) => planFor(Array(1000).fill('new'), { quietMs }).abandon.length;
+  assert.deepEqual([CLAIM_WAIT_MS, LOST_AFTER_MS].map(abandoned), [0, 1000]);
+});

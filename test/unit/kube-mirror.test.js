@@ -84,3 +84,15 @@ test('neither a late event nor a late answer takes the copy back in time', async
   mirror.accept(item('b', 7));
   assert.equal(held(), 'a@10');
 });
+
+test('a watch is asked to end before its silence would count, and its end is no break', async (t) => {
+  const { mirror, next, errors } = await mirrored(t);
+  (await next()).list(5, []);
+  const watch = await next();
+  assert.ok(Number(watch.query.timeoutSeconds) < 75);
+  watch.response.flushHeaders();
+  const since = await until('the watch', () => mirror.connectedSinceMs);
+  watch.response.end();
+  assert.equal((await next()).query.resourceVersion, '5');
+  assert.deepEqual([mirror.connectedSinceMs, errors], [since, []]);
+});

@@ -57,6 +57,7 @@ export async function readMeters(admin, processes) {
     'API writes': requests(/resource="(nodecaptures|profilesessions|events)"/, true),
     'API writes to the ProfileSession': requests(/resource="profilesessions"/, true),
     'API reads': requests(/resource="(nodecaptures|pods|nodes)"/, false),
+    'watches shed by the API server': total(api, 'apiserver_terminated_watchers_total'),
     'token reviews': requests(/resource="tokenreviews"/, true),
     'S3 requests': total(s3, 'SeaweedFS_s3_request_total'),
     'Redis commands': Number(/total_commands_processed:(\d+)/.exec(redis)[1]),

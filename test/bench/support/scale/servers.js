@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { createSecureContext } from 'node:tls';
 import { parseAllDocuments } from 'yaml';
 import { Kube } from '../../../../contract/kube/client.ts';
 import { FLEETPROF, ROOT, run, scratch, until } from '../../../support/run.js';
@@ -46,8 +47,11 @@ function daemon(name, program, args, env = {}) {
 const answers = (what, ask) => until(what, () => ask().catch(() => false), START_MS, 200);
 const serves = (url) => answers(url, async () => (await fetch(url)).ok);
 
+let secureContext;
+
 export function kubeWith(token) {
-  const options = { ca: readFileSync(state('server.crt')), headers: { authorization: `Bearer ${token}` } };
+  secureContext ??= createSecureContext({ ca: readFileSync(state('server.crt')) });
+  const options = { secureContext, headers: { authorization: `Bearer ${token}` } };
   return new Kube({ server: SERVER, options: async () => options });
 }
 
