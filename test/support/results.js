@@ -103,7 +103,8 @@ export async function serveFolder(folder) {
 
 /** Serves a handler on a free port of loopback. */
 export async function listen(handler) {
-  const server = createServer(handler).listen(0, '127.0.0.1');
+  // When a test keeps the event loop busy, an idle connection would be closed just as it is used again.
+  const server = createServer({ keepAliveTimeout: 0 }, handler).listen(0, '127.0.0.1');
   await once(server, 'listening');
   return {
     url: `http://127.0.0.1:${server.address().port}`,
