@@ -15,6 +15,7 @@ import type { ConvertJob, Job } from '../queue/jobs.ts';
 import { type Context, FINALIZER, WRITES_AT_ONCE } from './context.ts';
 import { createCaptures } from './create-captures.ts';
 import { type Notice, noticesFor, publish } from './events.ts';
+import { TARGET_SKIPPED } from './placement.ts';
 import { type Observed, type Plan, plan } from './plan.ts';
 import { removeSession, removeUnconverted } from './retention.ts';
 import { isFinal } from './status.ts';
@@ -94,6 +95,19 @@ async function driveCaptures(
   });
 }
 
+/** A quota, a policy or a missing right would refuse every attempt, and the session would never say so or end. */
+async function placeSession(context: Context, session: ProfileSession): Promise<Observed['placement']> {
+  try {
+    return await createCaptures(context, session);
+  } catch (error) {
+    if (!hasStatus(error, 400, 403)) throw error;
+    const refusal = problemOf(error, 'ApiServerRefused');
+    const nodes = context.cache.capturesOf(session).length;
+    if (nodes === 0) return { error: refusal, mayPass: true };
+    return { nodes, warnings: [{ code: TARGET_SKIPPED, message: `the other nodes: ${refusal.message}` }] };
+  }
+}
+
 async function advance(context: Context, found: ProfileSession): Promise<number | undefined> {
   const { cache, jobs, kube } = context;
   const { namespace, name, uid, finalizers = [] } = found.metadata;
@@ -102,7 +116,7 @@ async function advance(context: Context, found: ProfileSession): Promise<number 
     : await cache.setFinalizers(found, [...finalizers, FINALIZER]);
 
   const isPlaced = session.status?.nodes !== undefined || isFinal(session.status?.phase);
-  const placement = isPlaced ? undefined : await createCaptures(context, session);
+  const placement = isPlaced ? undefined : await placeSession(context, session);
   const observed: Observed = {
     session,
     placement,

@@ -2,7 +2,14 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { keysBelow, prefixOf, withBucket } from './support/bucket.js';
-import { CALLS_PER_NODE, endsWithCalls, fleetUnderTest, inRelease, stop } from './support/faults.js';
+import {
+  CALLS_PER_NODE,
+  endsWithCalls,
+  fleetUnderTest,
+  inRelease,
+  mendLater,
+  stop,
+} from './support/faults.js';
 import { apply, kubectl, portForward } from './support/kubectl.js';
 import { capturesOf, endsIn, eventually, manifest, patchSpec, probesLeft } from './support/sessions.js';
 
@@ -56,6 +63,17 @@ test('a session says what it waits for, and goes on when that arrives', async ()
   await endsIn('Succeeded', namespace, 'early');
   const [{ spec }] = await capturesOf(namespace, 'early');
   assert.match(spec.recording.probes[0].csv, /^redis-server,.*,Größe/);
+});
+
+test('a session whose captures a quota refuses says so, and goes on when the quota does', async () => {
+  const here = ['-n', namespace];
+  await kubectl('create', 'quota', 'none', '--hard=count/nodecaptures.fleetprof.dev=0', ...here);
+  const lift = mendLater(() => kubectl('delete', 'quota', 'none', ...here));
+  await kubectl('wait', '--for=jsonpath={.status.hard}', 'quota/none', ...here, '--timeout=60s');
+  await create('rationed', { duration: '200ms' });
+  await eventually('the reason', async () => /Pending.*quota/.test(await kubectl('get', 'prof', ...here)));
+  await lift();
+  await endsWithCalls(namespace, 'rationed', 0);
 });
 
 test('stop keeps what was recorded, and the ttl then removes the session and its objects', async () => {
