@@ -1,5 +1,6 @@
 /** Opening a container's files from outside it, as root, without being led out of it. */
 import { closeSync, constants, fstatSync, openSync, readlinkSync, statfsSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { pathOfFd } from '../host/files.ts';
 
 /** Names a file without opening it, so a device or a FIFO never notices. Node has no constant for it. */
@@ -65,7 +66,8 @@ export class Root implements Disposable {
         if (handle === undefined) return undefined;
         walked.push(handle);
         if (!fstatSync(handle).isSymbolicLink()) continue;
-        if (++links > MAX_LINKS) return undefined;
+        // We may read every link of /proc, so where one leads would tell what another process runs.
+        if (++links > MAX_LINKS || statfsSync(dirname(entry)).type === PROC_SUPER_MAGIC) return undefined;
         const target = readlinkSync(entry);
         leave(target.startsWith('/') ? walked.length : 1);
         names.unshift(...target.split('/'));

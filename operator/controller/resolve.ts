@@ -16,6 +16,9 @@ import { selectorText } from './selector.ts';
 
 export const NO_PROBE_FILE = 'ProbeFileNotFound';
 
+/** The API server answers other names, such as one with a slash, with errors that would be retried for ever. */
+const OBJECT_NAME = /^[a-z0-9][-.a-z0-9]*$/;
+
 const SHORT_KINDS: Record<string, string> = {
   deploy: 'deployment',
   sts: 'statefulset',
@@ -89,6 +92,10 @@ export async function findMatches(kube: Kube, { metadata, spec }: ProfileSession
 async function inlined(kube: Kube, namespace: string, probe: ProbeSpec): Promise<ProbeSpec> {
   if (!probe.configMap) return probe;
   const { name, key } = probe.configMap;
+  if (!OBJECT_NAME.test(name))
+    throw new UsageError(
+      `${JSON.stringify(name)} is not a name: give that of a ConfigMap in namespace ${namespace}`,
+    );
   const found = await kube.get<V1ConfigMap>(resourcePath('v1', 'configmaps', namespace, name));
   if (!found) throw new Failure(NO_PROBE_FILE, `namespace ${namespace} has no ConfigMap "${name}"`);
   const { data = {}, binaryData = {} } = found;

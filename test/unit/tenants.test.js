@@ -1,16 +1,18 @@
 import assert from 'node:assert/strict';
+import { closeSync } from 'node:fs';
 import { test } from 'node:test';
 import { Admission } from '../../collector-image/agent/admission.ts';
 import { targetOf } from '../../collector-image/agent/pods.ts';
 import { blankSlack } from '../../collector-image/privacy/slack.ts';
 import { keepMapLines } from '../../collector-image/symbols/perf-map.ts';
 import { pinned, statOf } from '../../collector-image/targets/proc.ts';
+import { Root } from '../../collector-image/targets/root.ts';
 import { ceilingsFromSettings, checkCeilings } from '../../contract/ceilings.ts';
 import { sessionSpecSchema } from '../../contract/spec/session.ts';
 import { checkTrust } from '../../contract/trust.ts';
 import { proxiedUser } from '../../operator/api/proxy.ts';
 import { Places } from '../../operator/controller/places.ts';
-import { recordingOf } from '../../operator/controller/resolve.ts';
+import { recordingOf, withProbeFiles } from '../../operator/controller/resolve.ts';
 import { Field } from '../../trace/read/tracepoint.ts';
 
 const recording = (spec = {}, ceilings = {}) =>
@@ -116,6 +118,17 @@ test("a pid that has passed to another process is no longer the target's", () =>
   assert.equal(pinned([now])(now.pid), true);
   assert.equal(pinned([{ ...now, startTicks: now.startTicks - 1 }])(now.pid), false);
   assert.equal(pinned([now])(now.parent), false);
+});
+
+test('a path does not follow the links of /proc', () => {
+  using root = Root.of(process.pid);
+  closeSync(root.open(process.execPath));
+  assert.equal(root.open(`/proc/${process.pid}/exe`), undefined);
+});
+
+test("a ConfigMap's name cannot be a path", async () => {
+  const probes = [{ configMap: { name: '../../bank/configmaps/probes', key: 'probes.csv' } }];
+  await assert.rejects(withProbeFiles({}, 'shop', { probes }), /is not a name/);
 });
 
 test("what an earlier event left between a tracepoint's fields is blanked", () => {
