@@ -1,11 +1,10 @@
 /** Writes a capture's status in the background, so that an absent API server holds up no recording. */
+import { USUAL_HEARTBEAT_SECONDS } from '../../contract/heartbeat.ts';
 import { type Kube, hasStatus } from '../../contract/kube/client.ts';
 import { type NodeCapture, capturePath } from '../../contract/kube/objects.ts';
 import { retry } from '../../contract/service/retry.ts';
 import type { Logger } from '../../contract/service/service.ts';
 import type { CaptureStatus } from '../../contract/spec/capture.ts';
-
-const HEARTBEAT_MS = 20_000;
 
 /** The capture is gone, is another of the same name, or has already ended. */
 const isRefusal = (error: unknown): boolean => hasStatus(error, 404, 409, 422);
@@ -14,7 +13,7 @@ export class Reporter {
   readonly #kube: Kube;
   readonly #capture: NodeCapture;
   readonly #log: Logger;
-  readonly #heartbeat = setInterval(() => this.report({}), HEARTBEAT_MS);
+  readonly #heartbeat: NodeJS.Timeout;
   #status: CaptureStatus = {};
   #isSent = true;
   #sending: Promise<void> | undefined;
@@ -23,6 +22,8 @@ export class Reporter {
     this.#kube = kube;
     this.#capture = capture;
     this.#log = log;
+    const { heartbeatSeconds = USUAL_HEARTBEAT_SECONDS } = capture.spec;
+    this.#heartbeat = setInterval(() => this.report({}), heartbeatSeconds * 1000);
   }
 
   report(change: CaptureStatus): void {

@@ -1,5 +1,6 @@
 import { NODE_BUSY, checkCeilings } from '../../contract/ceilings.ts';
 import { Failure, UsageError, messageOf } from '../../contract/errors.ts';
+import { heartbeatSecondsFor } from '../../contract/heartbeat.ts';
 import { hasStatus, ignoring } from '../../contract/kube/client.ts';
 import { type NodeCapture, type ProfileSession, capturePath } from '../../contract/kube/objects.ts';
 import { problemOf } from '../../contract/problems.ts';
@@ -55,8 +56,17 @@ export async function createCaptures(
     const needed = existing.size > 0 ? [] : [...targets.keys()];
     using claimed = new DisposableStack();
     claimed.use(places.claim(session, needed, cache.captures.values()));
+    const heartbeatSeconds = heartbeatSecondsFor(targets.size);
     await eachLimited(missing, WRITES_AT_ONCE, ([node, target]) =>
-      create(context, session, { node, session: name, sessionUid: uid, target, recording, stop: false }),
+      create(context, session, {
+        node,
+        session: name,
+        sessionUid: uid,
+        target,
+        recording,
+        heartbeatSeconds,
+        stop: false,
+      }),
     );
     return { nodes: existing.size + missing.length, warnings };
   } catch (thrown) {

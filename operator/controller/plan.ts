@@ -2,6 +2,7 @@
  * What a session needs next, from what is known of it. The status is written before anything else in a plan is
  * done, so a decision such as the start time outlives the controller that took it.
  */
+import { USUAL_HEARTBEAT_SECONDS } from '../../contract/heartbeat.ts';
 import { type NodeCapture, type ProfileSession, hasEnded } from '../../contract/kube/objects.ts';
 import { MOST_PROBLEMS, clip, firstFew } from '../../contract/problems.ts';
 import type { Problem, SessionStatus } from '../../contract/spec/status.ts';
@@ -29,7 +30,7 @@ export const CLAIM_WAIT_MS = 20_000;
 const CLAIM_WAIT_MS_PER_HUNDRED_NODES = 20_000;
 /** How long armed nodes wait for the rest, which then start late. */
 export const ARM_WAIT_MS = 30_000;
-/** Four missed heartbeats. */
+/** Four missed heartbeats of the usual length. */
 export const LOST_AFTER_MS = 90_000;
 const POLL_MS = 2000;
 
@@ -79,12 +80,14 @@ function unplaced({ session, placement }: Observed, nowMs: number): Step {
 
 function silenceError(capture: NodeCapture, observed: Observed): Problem | undefined {
   const quietMs = observed.quietMs(capture);
+  const { heartbeatSeconds = USUAL_HEARTBEAT_SECONDS } = capture.spec;
+  const lostAfterMs = (LOST_AFTER_MS * heartbeatSeconds) / USUAL_HEARTBEAT_SECONDS;
   const crowdMs = Math.floor(observed.captures.length / 100) * CLAIM_WAIT_MS_PER_HUNDRED_NODES;
   if (!capture.status?.phase && quietMs >= Math.min(CLAIM_WAIT_MS + crowdMs, LOST_AFTER_MS)) {
     const message = 'no collector took the capture: check that the node is Ready and runs a collector pod';
     return { code: 'NoCollector', message };
   }
-  if (quietMs < LOST_AFTER_MS) return undefined;
+  if (quietMs < lostAfterMs) return undefined;
   return {
     code: 'NodeLost',
     message: `the collector fell silent in phase ${capture.status?.phase}: check the node`,

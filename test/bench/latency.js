@@ -58,12 +58,12 @@ async function timeSession(name, { namespace, servers }, seen, address) {
   const find = (check) => seen.find((step) => step.name === name && check(step));
   const last = await until(name, () => find(({ ended }) => ended), 180_000, 5);
   assert.equal(last.message, 'recorded 2 nodes');
-  assert.match(await (await fetchOk(address(last.url, `/files/${FLAME_GRAPH}`))).text(), /aeMain/);
+  assert.match(await (await fetchOk(address(last.url, `files/${FLAME_GRAPH}`))).text(), /aeMain/);
   const shownMs = Date.now();
 
   const starts = [];
   for (const { node } of servers) {
-    const response = await fetchOk(address(last.url, `/files/${rawFolder(node)}/${MANIFEST}`));
+    const response = await fetchOk(address(last.url, `files/${rawFolder(node)}/${MANIFEST}`));
     starts.push((await response.json()).startEpochMs);
   }
   const first = (pattern) => find(({ message }) => pattern.test(message)).atMs;

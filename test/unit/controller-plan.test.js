@@ -158,3 +158,9 @@ test('in a large session a collector has longer to take its capture', () => {
   const abandoned = (quietMs) => planFor(Array(1000).fill('new'), { quietMs }).abandon.length;
   assert.deepEqual([CLAIM_WAIT_MS, LOST_AFTER_MS].map(abandoned), [0, 1000]);
 });
+
+test('a node with a longer heartbeat is lost after as many of them', () => {
+  const captureSpec = { startTime: START, heartbeatSeconds: 100 };
+  const abandoned = (quietMs) => planFor(['Recording'], { ...started, captureSpec, quietMs }).abandon.length;
+  assert.deepEqual([449_000, 450_000].map(abandoned), [0, 1]);
+});

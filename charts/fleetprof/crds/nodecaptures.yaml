@@ -285,6 +285,11 @@ spec:
                           description: The share of a container's time that probes may cost. Past it, the busiest probe is switched off.
                       description: Bounds on what the recording may cost.
                   description: "How to record: the session's settings, with ConfigMaps read."
+                heartbeatSeconds:
+                  type: integer
+                  minimum: 20
+                  maximum: 120
+                  description: How often the collector renews the status, if not every 20 s. Set in large sessions.
                 startTime:
                   type: string
                   format: date-time
@@ -315,6 +320,10 @@ spec:
                 - rule: self.recording == oldSelf.recording
                   message: only startTime and stop can be changed
                   fieldPath: .recording
+                - rule: "has(self.heartbeatSeconds) ? has(oldSelf.heartbeatSeconds) && self.heartbeatSeconds ==
+                    oldSelf.heartbeatSeconds : !has(oldSelf.heartbeatSeconds)"
+                  message: only startTime and stop can be changed
+                  fieldPath: .heartbeatSeconds
             status:
               description: How far the node is.
               type: object

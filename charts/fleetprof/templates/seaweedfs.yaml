@@ -32,6 +32,8 @@ spec:
             - -volume.preStopSeconds=0
             - -s3
             - -s3.ip.bind=0.0.0.0
+            {{- /* Each upload in progress holds about 6 MB, and all nodes of a session upload together. The rest wait. */}}
+            - -s3.concurrentFileUploadLimit=64
             - -s3.port.iceberg=0
             - -s3.port.lance=0
           env:

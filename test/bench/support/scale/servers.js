@@ -73,7 +73,7 @@ export async function tokenOf(admin, part, spec = {}) {
   return (await admin.create(path, { spec: { expirationSeconds: 7200, ...spec } })).status.token;
 }
 
-/** The CRDs, and the chart's accounts, roles and admission policies: each costs the API server time. */
+/** The CRDs, and the chart's accounts, roles and policies: each costs the API server time. */
 async function installRules() {
   const config = kubeconfig('admin', ADMIN_TOKEN);
   const kubectl = (args, input = '') =>
@@ -83,7 +83,7 @@ async function installRules() {
   const chart = ['template', RELEASE, join(ROOT, 'charts/fleetprof'), '--namespace', RELEASE, '--no-hooks'];
   const items = parseAllDocuments(await run(join(programs, 'helm'), [...chart, '--kube-version=1.33.0']))
     .map((document) => document.toJS())
-    .filter((item) => /ServiceAccount|Role|AdmissionPolicy/.test(item?.kind));
+    .filter((item) => /ServiceAccount|Role|AdmissionPolicy|FlowSchema/.test(item?.kind));
   await kubectl(['create', 'namespace', RELEASE]);
   await kubectl(['create', '--validate=false', '-f', join(ROOT, 'crds')]);
   await kubectl(
