@@ -85,7 +85,7 @@ export function untilHealthy() {
     const { items } = await get('deployments,statefulsets,daemonsets,pods', ...inRelease);
     return items.every((item) => {
       const { kind, spec, status } = item;
-      if (kind === 'Pod') return isReady(item);
+      if (kind === 'Pod') return isReady(item) || spec.restartPolicy === 'Never';
       if (kind === 'DaemonSet') return status.numberReady === status.desiredNumberScheduled;
       return status.readyReplicas === spec.replicas;
     });
