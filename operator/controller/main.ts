@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { ceilingsFromSettings } from '../../contract/ceilings.ts';
 import { problemOf } from '../../contract/problems.ts';
+import { keepHeapSmall } from '../../contract/service/heap.ts';
 import { retry } from '../../contract/service/retry.ts';
 import { type Service, runService } from '../../contract/service/service.ts';
 import { integerSetting, setting, urlSetting } from '../../contract/service/settings.ts';
@@ -24,6 +25,7 @@ import { Sweeper } from './sweeper.ts';
 import { WorkQueue } from './work-queue.ts';
 
 async function start(service: Service): Promise<void> {
+  keepHeapSmall();
   const { log, stopping } = service;
   const namespace = setting('NAMESPACE');
   const publicUrl = urlSetting('PUBLIC_URL').href;
