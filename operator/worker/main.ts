@@ -4,6 +4,7 @@ import { type Job as QueuedJob, UnrecoverableError, Worker } from 'bullmq';
 import { Histogram } from 'prom-client';
 import { Failure } from '../../contract/errors.ts';
 import { problemOf } from '../../contract/problems.ts';
+import { keepHeapSmall } from '../../contract/service/heap.ts';
 import { type Service, runService } from '../../contract/service/service.ts';
 import { integerSetting, setting } from '../../contract/service/settings.ts';
 import { storeFromSettings } from '../../contract/store/s3.ts';
@@ -19,6 +20,7 @@ const MOST_CRASHES = 2;
 const LOCK_MS = 15_000;
 
 async function start(service: Service): Promise<void> {
+  keepHeapSmall();
   // The volume outlives a container that was killed in the middle of a job.
   const scratch = join(setting('SCRATCH', '/scratch'), 'work');
   await rm(scratch, { recursive: true, force: true });
