@@ -3,7 +3,8 @@
 export const SCHED = {
   switchesFile: 'sched.perf.data',
   wakeupsFile: 'sched-wakeups.perf.data',
-  stacksFile: 'sched-stacks.perf.data',
+  /** Of every switch while that was cheap, and of some after that. */
+  stacksFiles: ['sched-stacks.perf.data', 'sched-stacks-rationed.perf.data'],
   switch: 'sched:sched_switch',
   waking: 'sched:sched_waking',
   stacks: 'off-cpu-stacks',

@@ -72,6 +72,8 @@ export interface BlockRequest extends Place {
 /** `blockIO`. Latency runs from a request's submission to its completion. */
 export interface BlockIOSummary extends Distribution {
   requests: number;
+  /** Those of them whose completion was not seen. They count in `bytes`, and in no latency. */
+  unfinished: number;
   bytes: number;
   /** One row for each process, device and kind. */
   rows: (Place &
@@ -85,7 +87,11 @@ export interface BlockIOSummary extends Distribution {
     })[];
   slowest: BlockRequest[];
   /** Column `c` holds the requests that ended from `c * columnNs` on, since their node's start. */
-  heatMap: { columnNs: number; bytes: number[]; cells: { column: number; fromNs: number; requests: number }[] };
+  heatMap: {
+    columnNs: number;
+    bytes: number[];
+    cells: { column: number; fromNs: number; requests: number }[];
+  };
 }
 
 /** `syscalls`. `calls` counts entries; times cover those that returned. */

@@ -86,7 +86,7 @@ export class Perf {
   static async arm(options: PerfOptions): Promise<Perf> {
     const perf = new Perf(options);
     await perf.process
-      .untilOpen(options.onlyEvent ? 'ping' : `enable ${TASK_EVENT}`)
+      .untilOpen(`${options.onlyEvent ? 'disable' : 'enable'} ${TASK_EVENT}`)
       .catch((error: unknown) => {
         rmSync(perf.path, { force: true });
         throw error;

@@ -1,5 +1,5 @@
 /** `counters`: perf stat, at intervals. */
-import { rmSync } from 'node:fs';
+import { rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { CounterSeries } from '../../contract/recorder-manifests.ts';
 import { durationMs } from '../../contract/spec/units.ts';
@@ -14,24 +14,28 @@ const MIN_INTERVAL_MS = 100;
 const MAX_INTERVALS = 3000;
 
 /**
- * Reads perf stat's CSV: `seconds,value,unit,event,running ns,percent of the time counted,...`. Its seconds count
- * from its own start, which was at `startNs`. A CPU with two kinds of core has a line for each, which are added.
+ * Reads perf stat's CSV: `seconds,value,unit,event,running ns,percent of the time counted,...`. Its seconds count from
+ * its own start, and its last line was written at `lastNs`. A CPU with two kinds of core has a line for each, which are added.
  */
-export function parseCounts(csv: string, startNs: number): CounterSeries[] {
-  const rows = csv.split('\n').map((line) => line.trim().split(','));
+export function parseCounts(csv: string, lastNs: number): CounterSeries[] {
+  const rows = csv
+    .split('\n')
+    .map((line) => line.trim().split(','))
+    .filter(({ length }) => length > 5);
+  const startNs = lastNs - Number(rows.at(-1)?.[0]) * 1e9;
   return [...SOFTWARE, ...HARDWARE].map((name) => {
     const own = rows.filter(
       (row) => row[3]?.replace(/^\w+\/|[/:]\w*$/g, '') === name && row[1] !== '<not supported>',
     );
     const intervals = [
       ...Map.groupBy(own, ([seconds]) => Math.round(startNs + Number(seconds) * 1e9)),
-    ].filter(([endNs]) => endNs > 0);
+    ].filter(([endNs, lines]) => endNs > 0 || lines.some((row) => Number(row[1]) > 0));
     const scale = name === 'task-clock' ? 1e6 : 1;
     const counted = own.filter((row) => Number(row[1]) > 0).map((row) => Number(row[5]));
     return {
       name,
       unit: name === 'task-clock' ? 'nanoseconds' : 'events',
-      endsNs: intervals.map(([endNs]) => endNs),
+      endsNs: intervals.map(([endNs]) => Math.max(endNs, 1e6)),
       // "<not counted>" means that no thread ran.
       values: intervals.map(([, lines]) =>
         Math.round(lines.reduce((sum, row) => sum + scale * (Number(row[1]) || 0), 0)),
@@ -62,21 +66,20 @@ export const counters: Recorder = {
       scopeOf(target),
       spec,
     );
-    // perf stat starts its clock just before it first reads its control pipe.
     await perf.untilOpen('ping').catch((error: unknown) => {
       rmSync(path, { force: true });
       throw error;
     });
-    const openedNs = process.hrtime.bigint();
-    let startNs = 0;
+    let startEpochMs = 0;
     return {
-      async start(originNs) {
-        startNs = Number(openedNs - originNs);
+      async start() {
+        startEpochMs = Date.now();
         await perf.command('enable');
       },
       async stop() {
         await perf.end();
-        const series = parseCounts(readIfThere(path) ?? '', startNs);
+        const writtenEpochMs = statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
+        const series = parseCounts(readIfThere(path) ?? '', (writtenEpochMs - startEpochMs) * 1e6);
         rmSync(path, { force: true });
         return { files: [], counters: series };
       },

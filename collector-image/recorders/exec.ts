@@ -3,8 +3,8 @@ import { fieldOf } from '../../trace/read/fields.ts';
 import { requireTracepoints } from '../host/tracefs.ts';
 import { Perf } from '../perf/perf.ts';
 import { eventArguments, inTarget } from '../perf/tracepoints.ts';
-import { kernelPidsIn } from '../privacy/kernel-pids.ts';
 import { scrub, scrubbed } from '../privacy/scrub.ts';
+import { tasksIn } from '../privacy/target-tasks.ts';
 import type { Recorder } from './recorder.ts';
 
 const GENERATE = 'signal:signal_generate';
@@ -30,7 +30,7 @@ export const exec: Recorder = {
         await perf.stop();
         // An interrupt can signal anybody's process while one of the target's is running.
         const files = await scrubbed([perf], context, async () => {
-          const ours = await kernelPidsIn(perf.path);
+          const { kernelTids: ours } = await tasksIn(perf.path);
           await scrub(perf.path, {
             isMachineWide: false,
             sample: (sample) =>

@@ -42,15 +42,15 @@ export const sched: Recorder = {
         SCHED.waking,
         target.wholeMachine ? undefined : wakeupFilter(threads),
       ),
-      stackOptions(context, threads.length),
+      ...stackOptions(context, threads.length),
     ]);
-    const [switches, wakeups, stacks] = perfs;
-    const stopFollowing = symbols.follow(stacks);
+    const [switches, wakeups, ...stacks] = perfs;
+    const stopFollowing = symbols.follow(stacks[1]);
     let stopRationing: (() => void) | undefined;
 
     return {
       async start(originNs) {
-        await Promise.all(perfs.map((perf) => perf.start()));
+        await Promise.all([switches, wakeups, stacks[0]].map((perf) => perf.start()));
         stopRationing = rationStacks(stacks, context.spec);
         throttling.start(originNs);
         threads = threadsNow(target);

@@ -1,6 +1,7 @@
 /** Always: the target's processes and threads, as ps, top and time show them. */
 import type { CommandUsage, ProcessUsage } from '../../contract/waiting.ts';
 import { readIfThere } from '../host/files.ts';
+import { CommandMeter } from '../targets/command-meter.ts';
 import {
   NS_PER_TICK,
   type ProcessStat,
@@ -113,19 +114,6 @@ class ProcessTable {
   }
 }
 
-/** When a child is reaped, the kernel adds all that it used to its parent's figures for children. */
-function commandUsage(before: ProcessStat, after: ProcessStat, elapsedNs: number): CommandUsage {
-  const grown = (field: keyof ProcessStat['children']): number =>
-    after.children[field] - before.children[field];
-  return {
-    elapsedNs,
-    userNs: grown('userTicks') * NS_PER_TICK,
-    systemNs: grown('systemTicks') * NS_PER_TICK,
-    minorFaults: grown('minorFaults'),
-    majorFaults: grown('majorFaults'),
-  };
-}
-
 export const usage: Recorder = {
   key: 'usage',
   isAuxiliary: true,
@@ -139,12 +127,12 @@ export const usage: Recorder = {
     };
     let looks = 0;
     let timer: NodeJS.Timeout | undefined;
-    let ourselves = statOf(process.pid) as ProcessStat;
+    let meter: CommandMeter | undefined;
 
     function lookAgain(): void {
       const before = process.threadCpuUsage();
       table.look();
-      ourselves = statOf(process.pid) as ProcessStat;
+      meter?.look();
       const { user, system } = process.threadCpuUsage(before);
       // The first look reads every process of the node, and says nothing of the later ones.
       const costMs = looks++ === 0 ? 0 : (user + system) / 1000;
@@ -154,12 +142,11 @@ export const usage: Recorder = {
     return Promise.resolve({
       start(originNs) {
         table.begin();
-        ourselves = statOf(process.pid) as ProcessStat;
+        meter = command && new CommandMeter(command.pid);
         timer = setTimeout(lookAgain, MIN_INTERVAL_MS / 4);
         void target.command?.ended.then(() => {
           const elapsedNs = Number(process.hrtime.bigint() - originNs);
-          if (command && timer)
-            command.usage = commandUsage(ourselves, statOf(process.pid) as ProcessStat, elapsedNs);
+          if (command && timer) command.usage = meter?.total(elapsedNs);
         });
         return Promise.resolve();
       },

@@ -2,8 +2,8 @@
 import type { ThreadAtStart } from '../../contract/recorder-manifests.ts';
 import { fieldOf } from '../../trace/read/fields.ts';
 import { readIfThere } from '../host/files.ts';
-import { kernelPidsIn } from '../privacy/kernel-pids.ts';
 import { hideCurrentTask, hideNamedTask, scrub } from '../privacy/scrub.ts';
+import { tasksIn } from '../privacy/target-tasks.ts';
 import { seesWholeMachine } from '../targets/proc.ts';
 
 const MAX_RANGES = 64;
@@ -47,7 +47,7 @@ export async function scrubSched(
   wakeupsPath: string,
   threads: ThreadAtStart[],
 ): Promise<void> {
-  const ours = await kernelPidsIn(switchesPath);
+  const { kernelTids: ours, pids } = await tasksIn(switchesPath);
   if (seesWholeMachine()) for (const { tid } of threads) ours.add(tid);
 
   await scrub(switchesPath, {
@@ -62,7 +62,9 @@ export async function scrubSched(
     isMachineWide: true,
     sample(sample) {
       if (!ours.has(fieldOf(sample.event, 'pid').number(sample))) return false;
-      if (!ours.has(fieldOf(sample.event, 'common_pid').number(sample))) hideCurrentTask(sample);
+      // A thread that ran once and ended has never left a CPU, and is known only by its process.
+      if (!ours.has(fieldOf(sample.event, 'common_pid').number(sample)) && !pids.has(sample.pid))
+        hideCurrentTask(sample);
       return true;
     },
   });

@@ -7,7 +7,7 @@ import { before, describe, test } from 'node:test';
 import { compile } from '../support/compile.js';
 import { needs } from '../support/needs.js';
 import { startOnDemand } from '../support/on-demand.js';
-import { ROOT, attempt, run, scratch, start } from '../support/run.js';
+import { ROOT, attempt, readJson, run, scratch, start } from '../support/run.js';
 import { record, startSession } from '../support/session.js';
 
 const NO_CPU = { cpu: { enabled: false } };
@@ -84,6 +84,15 @@ describe('waiting', needs('root', 'perf', 'gcc', 'strace', 'unshare'), () => {
     );
   });
 
+  test('one long wait among hundreds of short ones has its stack, and counters are on the same clock', async () => {
+    const { out } = await record({ ...NO_CPU, sched: {}, counters: {} }, [waits, 'rare']);
+    assert.ok(foldedTotal(out, /;main;usleep|;main;[^n]\S*sleep/) >= 80_000);
+    assert.equal(foldedTotal(out, /not sampled/), 0);
+    const [node] = readdirSync(join(out, 'raw'));
+    const { counters, durationNs } = readJson(out, 'raw', node, 'manifest.json');
+    assert.ok(counters[0].endsNs.filter((ns) => ns < durationNs).length >= 3);
+  });
+
   test('four threads on one CPU', async () => {
     const { summary, finding } = await record({ ...NO_CPU, sched: {} }, [waits, 'crowd']);
     assert.match(finding('RunQueueWait').message, /^waits is waiting for a CPU/);
@@ -124,7 +133,10 @@ describe('waiting', needs('root', 'perf', 'gcc', 'strace', 'unshare'), () => {
     const writes = summary.blockIO.rows.filter(({ kind }) => kind === 'write');
     assert.equal(sumOf(writes, 'bytes'), 1 << 30);
     assert.deepEqual([...new Set(writes.map(({ process }) => process))], ['waits']);
-    assert.equal(sumOf(summary.blockIO.heatMap.cells, 'requests'), summary.blockIO.requests);
+    assert.equal(
+      sumOf(summary.blockIO.heatMap.cells, 'requests'),
+      summary.blockIO.requests - summary.blockIO.unfinished,
+    );
     assert.ok(summary.blockIO.p50Ns > 0 && summary.blockIO.p50Ns <= summary.blockIO.p99Ns);
     assert.match(finding('DiskWait').message, /^waits is (blocked on|waiting for) the disk/);
     assert.ok(foldedTotal(out, /direct_writes|main.*write.*io_schedule/) > 0);

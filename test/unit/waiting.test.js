@@ -33,7 +33,7 @@ test('hardware counts are added over intervals and kinds of core, and say when t
      0.200,2.50,msec,task-clock,2500000,100.00,0.025,CPUs utilized
      0.200,<not supported>,,branches,0,100.00,,
      0.300,30,,cycles:u,50,50.00,,`;
-  const series = Object.fromEntries(parseCounts(csv, -150e6).map((each) => [each.name, each]));
+  const series = Object.fromEntries(parseCounts(csv, 150e6).map((each) => [each.name, each]));
   assert.deepEqual(series.cycles, {
     name: 'cycles',
     unit: 'events',

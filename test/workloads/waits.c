@@ -113,6 +113,8 @@ int main(int argc, char **argv) {
   if (IS("fates")) child(SIGSEGV), child(SIGTERM), child(7), child(0);
   if (IS("copy") && argc == 5) copy(argv[2], argv[3], argv[4]);
   if (IS("direct")) direct_writes(argv[2], atoi(argv[3]), atol(argv[4]));
+  if (IS("rare"))
+    for (int round = 0; round < 600; round++) round == 500 ? (void)usleep(80000) : nap(500);
   if (IS("flood")) flood(600000);
   if (IS("crowd")) {
     cpu_set_t one;

@@ -1,7 +1,7 @@
 /** `blockIO`: each request on its device's lane, and throughput over time. */
 import { basename } from 'node:path';
 import { BLOCK } from '../../../contract/recordings.ts';
-import type { SliceSet } from '../../model.ts';
+import { type SliceSet, UNFINISHED } from '../../model.ts';
 import type { Analyser } from '../analyser.ts';
 import { Slices, seriesOf } from '../slices.ts';
 import { BlockMatcher, type Request } from './matcher.ts';
@@ -12,12 +12,12 @@ const MIN_INTERVAL_NS = 10e6;
 function lanesOf(requests: Request[], devices: string[], names: Record<string, string>): SliceSet {
   const slices = new Slices('io', ['sector', 'sizeBytes', 'thread', 'failed']);
   const busyUntilNs = devices.map((): number[] => []);
-  for (const { device, kind, sector, sizeBytes, thread, startNs, endNs, failed } of requests) {
+  for (const { device, kind, sector, sizeBytes, thread, startNs, endNs, failed, isUnfinished } of requests) {
     const lane = devices.indexOf(device);
     const free = busyUntilNs[lane].findIndex((untilNs) => untilNs <= startNs);
     const depth = free < 0 ? busyUntilNs[lane].length : free;
     busyUntilNs[lane][depth] = endNs;
-    slices.add(lane, slices.nameOf(kind), startNs, endNs - startNs, depth);
+    slices.add(lane, slices.nameOf(kind), startNs, endNs - startNs, depth, isUnfinished ? UNFINISHED : 0);
     slices.values.sector.push(sector);
     slices.values.sizeBytes.push(sizeBytes);
     slices.values.thread.push(thread);
@@ -62,7 +62,11 @@ export const analyseBlockIO: Analyser = async ({ manifest: { blockIO }, files, b
       if (request) requests.push(request);
     },
   });
-  builder.durationNs = Math.max(builder.durationNs, requests.at(-1)?.endNs ?? 0);
+  for (const request of matcher.unfinished()) requests.push(request);
+  builder.durationNs = requests.reduce(
+    (latestNs, { endNs }) => Math.max(latestNs, endNs),
+    builder.durationNs,
+  );
   requests.sort((a, b) => a.startNs - b.startNs);
   const devices = [...new Set(requests.map(({ device }) => device))].sort();
   builder.slices.push(

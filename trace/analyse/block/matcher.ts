@@ -34,6 +34,7 @@ export interface Request extends Omit<Extent, 'sectors'> {
   startNs: number;
   endNs: number;
   failed: boolean;
+  isUnfinished?: boolean;
 }
 
 /** Undefined for the device's own flush command: the empty write that asked for it completes right after. */
@@ -58,6 +59,7 @@ function extentOf(sample: Sample): Extent | undefined {
 export class BlockMatcher {
   private readonly submitted: Bio[] = [];
   private readonly pending = new Map<string, Bio[]>();
+  private readonly completing = new Set<string>();
   private next = 0;
 
   submit(sample: Sample, thread: ThreadIndex): void {
@@ -84,6 +86,27 @@ export class BlockMatcher {
     };
   }
 
+  /**
+   * What was still in flight at the end, or completed unseen: perf misses a few events in soft interrupts and counts
+   * no loss. A stacked device, such as LVM's, completes nothing itself, and is left out.
+   */
+  unfinished(): Request[] {
+    const left = this.submitted.filter((bio) => bio.sectorsLeft > 0 && this.completing.has(bio.device));
+    return left.map(({ device, kind, sector, thread, sectorsLeft, timeNs }) => {
+      return {
+        device,
+        kind,
+        sector,
+        thread,
+        sizeBytes: sectorsLeft * SECTOR_BYTES,
+        startNs: timeNs,
+        endNs: timeNs,
+        failed: false,
+        isUnfinished: true,
+      };
+    });
+  }
+
   private admitUpTo(timeNs: number): void {
     for (; this.next < this.submitted.length && this.submitted[this.next].timeNs <= timeNs; this.next++) {
       const bio = this.submitted[this.next];
@@ -93,20 +116,24 @@ export class BlockMatcher {
     }
   }
 
-  /** Takes the completed sectors off the pending bios, and returns the oldest of those. */
+  /**
+   * Takes the completed sectors off the pending bios, and returns the oldest of those. The newest are tried first,
+   * so that one whose completion was missed does not claim that of a later one for the same sectors.
+   */
   private take({ device, kind, sector, sectors }: Extent, timeNs: number): Bio | undefined {
     const pending = this.pending.get(device) ?? [];
     while (pending.length > 0 && timeNs - pending[0].timeNs > MAX_WAIT_NS) pending.shift();
-    let first: Bio | undefined;
-    for (let index = 0, left = sectors; index < pending.length && (left > 0 || !first); index++) {
+    let oldest: Bio | undefined;
+    for (let index = pending.length - 1, left = sectors; index >= 0 && (left > 0 || !oldest); index--) {
       const bio = pending[index];
       const shared = Math.min(bio.sector + bio.sectors, sector + sectors) - Math.max(bio.sector, sector);
       if (bio.kind !== kind || (shared <= 0 && kind !== 'flush')) continue;
-      first ??= bio;
+      oldest = bio;
       left -= shared;
       bio.sectorsLeft -= shared;
-      if (bio.sectorsLeft <= 0) pending.splice(index--, 1);
+      if (bio.sectorsLeft <= 0) pending.splice(index, 1);
     }
-    return first;
+    if (oldest) this.completing.add(device);
+    return oldest;
   }
 }

@@ -1,6 +1,6 @@
 /** The summary's `blockIO`. */
 import type { BlockIOSummary, BlockKind, BlockRequest } from '../../../contract/waiting.ts';
-import type { SliceSet, Trace } from '../../model.ts';
+import { type SliceSet, type Trace, UNFINISHED } from '../../model.ts';
 import { Latencies, exactBudget } from '../latencies.ts';
 import { entryOf, largest, placeOf } from '../rows.ts';
 import { slicesOf } from '../slices.ts';
@@ -83,15 +83,17 @@ export function tallyBlockIO(): Tally {
   let heatMap: HeatMap | undefined;
   let rows: BlockIOSummary['rows'] = [];
   let slowest: BlockRequest[] = [];
-  let bytes = 0;
+  let [requests, bytes] = [0, 0];
   return {
     add(trace) {
       const io = slicesOf(trace, 'io');
       if (!io) return;
       heatMap ??= new HeatMap(trace.durationNs);
       for (const [row, durationNs] of io.durationNs.entries()) {
-        latencies.add(durationNs);
         bytes += io.values.sizeBytes[row];
+        requests++;
+        if (io.flags[row] & UNFINISHED) continue;
+        latencies.add(durationNs);
         heatMap.add(io.startNs[row] + durationNs, durationNs, io.values.sizeBytes[row]);
       }
       rows = largest([...rows, ...rowsOf(trace, io)], ({ totalNs }) => totalNs);
@@ -106,7 +108,8 @@ export function tallyBlockIO(): Tally {
       heatMap
         ? {
             blockIO: {
-              requests: latencies.count,
+              requests,
+              unfinished: requests - latencies.count,
               bytes,
               ...latencies.figures(),
               rows,

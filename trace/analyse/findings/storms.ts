@@ -95,7 +95,7 @@ export const crash: Rule = ({ facts, node, durationNs }) => {
   const [{ pid, signal, endNs = 0 }] = crashed;
   const others = crashed.length > 1 ? `, and ${crashed.length - 1} more crashed` : '';
   return {
-    message: `${nameOf(crashed[0])} (pid ${pid}) crashed with ${signal} after ${formatNs(endNs)}${others}.`,
+    message: `${nameOf(crashed[0])} (pid ${pid}) crashed with ${signal}, ${formatNs(endNs)} into the recording${others}.`,
     at: { node, pid, startNs: endNs, durationNs: 0 },
     costNs: durationNs,
   };

@@ -144,7 +144,7 @@ export const lockContention: Rule = (trace) => {
   if (!waits || !matters(trace, waits.weight, sum(trace.facts?.threads ?? [], 'onCpuNs'))) return undefined;
   const { frames, stacks, threads } = trace;
   const [lock, caller] = [waits.stack, stacks.parent[waits.stack]].map((stack) =>
-    stack === NO_STACK ? undefined : frames[stacks.frame[stack]].name,
+    stack === NO_STACK ? undefined : frames[stacks.frame[stack]].name.replace(/@+GLIBC.*/, ''),
   );
   const [thread, longestNs] = [offCpu.thread[waits.row], offCpu.weight[waits.row]];
   return {

@@ -136,15 +136,15 @@ function addThrottling(all: Throttling[], builder: TraceBuilder): void {
 }
 
 export const analyseSched: Analyser = async ({ manifest: { sched }, files, builder }) => {
-  const [switchesPath, wakeupsPath, stacksPath] = [
+  const [switchesPath, wakeupsPath, ...stacksPaths] = [
     SCHED.switchesFile,
     SCHED.wakeupsFile,
-    SCHED.stacksFile,
+    ...SCHED.stacksFiles,
   ].map((name) => files.find((path) => basename(path) === name));
   if (!sched || !switchesPath || !wakeupsPath) return;
   // The stacks first: without `cpu`, theirs is the recording that has the mappings.
   const stacks = new SwitchStacks();
-  if (stacksPath) await stacks.read(builder.open(stacksPath), builder);
+  for (const path of stacksPaths) if (path) await stacks.read(builder.open(path), builder);
   const recording = builder.open(switchesPath);
   const switches = await readSwitches(recording, builder.node.machine);
   const wakeups = await readWakeups(builder.open(wakeupsPath), switches);
