@@ -118,18 +118,19 @@ async function overtake(large) {
   return { smallSeconds, waitingBefore, waitingAfter: waiting() };
 }
 
-/** Workers that convert one node at a time, started on a full queue. The first fifth warms them up. */
+/** Workers confined to a core each, started on a full queue. Its first two fifths warm them up. */
 async function throughput(count) {
-  const session = await apply(`workers-${count}`, FEW);
-  await session.reaches((counts) => counts.uploaded === FEW);
-  const workers = await Promise.all(Array.from({ length: count }, () => startWorker(1)));
-  const from = await session.reaches((counts) => counts.succeeded >= FEW / 5);
+  const nodes = Math.min(MANY, 200);
+  const session = await apply(`workers-${count}`, nodes);
+  await session.reaches((counts) => counts.uploaded === nodes);
+  const workers = await Promise.all(Array.from({ length: count }, (_, core) => startWorker(2, core)));
+  const from = await session.reaches((counts) => counts.succeeded >= 0.4 * nodes);
   const [done, idleBefore] = [session.status().nodes.succeeded, idleMs()];
-  const seconds = (await session.reaches((counts) => counts.succeeded === FEW)) - from;
+  const seconds = (await session.reaches((counts) => counts.succeeded === nodes)) - from;
   const idleCores = (idleMs() - idleBefore) / 1000 / seconds;
   await session.ends();
   await Promise.all(workers.map(({ stop }) => stop()));
-  return { 'nodes a second': round((FEW - done) / seconds), 'idle cores': round(idleCores) };
+  return { 'nodes a second': round((nodes - done) / seconds), 'idle cores': round(idleCores) };
 }
 
 // The first session uploads the symbol files.

@@ -136,10 +136,11 @@ export async function startServers() {
 
 let lastMetricsPort = 9400;
 
-async function startService(part, values, env = {}) {
+async function startService(part, values, { env = {}, wrapper = [] }) {
+  const [program, ...args] = [...wrapper, FLEETPROF, part];
   const port = ++lastMetricsPort;
   const common = { ...BUCKET, REDIS_URL: 'redis://127.0.0.1:6379', METRICS_PORT: port };
-  const service = daemon(`${part}-${port}`, FLEETPROF, [part], {
+  const service = daemon(`${part}-${port}`, program, args, {
     ...settings({ ...common, ...values }),
     ...env,
   });
@@ -157,10 +158,14 @@ export async function startController(admin) {
     COLLECTOR_ACCOUNT: `${RELEASE}-collector`,
   };
   const KUBECONFIG = kubeconfig('controller', await tokenOf(admin, 'controller'));
-  return startService('controller', values, { KUBECONFIG });
+  return startService('controller', values, { env: { KUBECONFIG } });
 }
 
-export async function startWorker(concurrency) {
+export async function startWorker(concurrency, core) {
   const folder = scratch();
-  return { ...(await startService('worker', { SCRATCH: folder, CONCURRENCY: concurrency })), folder };
+  const wrapper = core === undefined ? [] : ['taskset', '--cpu-list', String(core)];
+  return {
+    ...(await startService('worker', { SCRATCH: folder, CONCURRENCY: concurrency }, { wrapper })),
+    folder,
+  };
 }
