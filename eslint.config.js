@@ -20,7 +20,7 @@ function layer(files, folders, packages = []) {
 }
 
 export default defineConfig(
-  { ignores: ['dist/', 'out/'] },
+  { ignores: ['dist/', 'out/', '**/node_modules/'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['test/**'], languageOptions: { globals: globals.browser } },
