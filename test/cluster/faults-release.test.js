@@ -25,7 +25,12 @@ const here = ['-n', namespace];
 const values = join(scratch(), 'values.yaml');
 writeFileSync(values, await helm('get', 'values', RELEASE, ...inRelease, '--output=yaml'));
 const install = (...settings) =>
-  installChart('--values', values, ...settings.flatMap((setting) => ['--set-string', setting]));
+  installChart(
+    '--skip-crds',
+    '--values',
+    values,
+    ...settings.flatMap((setting) => ['--set-string', setting]),
+  );
 
 test('an upgrade that replaces every part of ours keeps the recording, and a collector stays inside its scratchSize', async () => {
   await recordCalls({ upgraded: {} });
