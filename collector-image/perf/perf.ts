@@ -6,6 +6,7 @@ import type { RecordingSpec } from '../../contract/spec/session.ts';
 import type { Warning } from '../../contract/summary.ts';
 import { findProgram, requireProgram } from '../host/program.ts';
 import { blankSavedNames } from '../privacy/saved-names.ts';
+import { despiteEndings } from '../targets/attach.ts';
 import { PerfProcess, type Scope } from './process.ts';
 import { lastWords } from './refusal.ts';
 
@@ -83,7 +84,11 @@ export class Perf {
   }
 
   /** Resolves once every event is open. Probes cost time from then on, though nothing is recorded yet. */
-  static async arm(options: PerfOptions): Promise<Perf> {
+  static arm(options: PerfOptions): Promise<Perf> {
+    return despiteEndings(options.scope, () => Perf.attach(options));
+  }
+
+  private static async attach(options: PerfOptions): Promise<Perf> {
     const perf = new Perf(options);
     await perf.process
       .untilOpen(`${options.onlyEvent ? 'disable' : 'enable'} ${TASK_EVENT}`)

@@ -6,6 +6,7 @@ import { durationMs } from '../../contract/spec/units.ts';
 import { readIfThere } from '../host/files.ts';
 import { requireProgram } from '../host/program.ts';
 import { PerfProcess, scopeOf } from '../perf/process.ts';
+import { despiteEndings } from '../targets/attach.ts';
 import type { Recorder } from './recorder.ts';
 
 const SOFTWARE = ['task-clock', 'context-switches', 'cpu-migrations', 'page-faults', 'major-faults'];
@@ -61,14 +62,17 @@ export const counters: Recorder = {
       '--interval-print',
       String(intervalMs),
     ];
-    const perf = new PerfProcess(
-      [...argv, '--output', path, '--event', [...SOFTWARE, ...HARDWARE].join()],
-      scopeOf(target),
-      spec,
-    );
-    await perf.untilOpen('ping').catch((error: unknown) => {
-      rmSync(path, { force: true });
-      throw error;
+    const perf = await despiteEndings(scopeOf(target), async () => {
+      const attaching = new PerfProcess(
+        [...argv, '--output', path, '--event', [...SOFTWARE, ...HARDWARE].join()],
+        scopeOf(target),
+        spec,
+      );
+      await attaching.untilOpen('ping').catch((error: unknown) => {
+        rmSync(path, { force: true });
+        throw error;
+      });
+      return attaching;
     });
     let startEpochMs = 0;
     return {

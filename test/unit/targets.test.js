@@ -4,9 +4,11 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { configFragment, diagnose } from '../../collector-image/host/doctor.ts';
 import { named } from '../../collector-image/probes/locate.ts';
+import { despiteEndings } from '../../collector-image/targets/attach.ts';
 import { containerKey, containerKeysIn } from '../../collector-image/targets/cgroup.ts';
 import { parseStat } from '../../collector-image/targets/proc.ts';
 import { Root } from '../../collector-image/targets/root.ts';
+import { Failure } from '../../contract/errors.ts';
 import { compile } from '../support/compile.js';
 import { needs } from '../support/needs.js';
 import { run, scratch, start, until } from '../support/run.js';
@@ -84,6 +86,20 @@ test("paths and links do not lead out of a container's root", needs('root', 'gcc
   }
   for (const path of ['/etc/host', '/etc/loop', '/fifo', '/etc', '/file/x'])
     assert.equal(opened.open(path), undefined, path);
+});
+
+test('perf is attached again when a thread ended under it, but not to a target that is gone', async () => {
+  async function attempts(scope, code) {
+    let count = 0;
+    await despiteEndings(scope, async () => {
+      if (++count < 3) throw new Failure(code, 'refused');
+    }).catch((error) => assert.equal(error.code, code));
+    return count;
+  }
+  const neverAPid = 2 ** 22 + 1;
+  assert.equal(await attempts([process.pid, neverAPid], 'TargetEnded'), 3);
+  assert.equal(await attempts([neverAPid], 'TargetEnded'), 1);
+  assert.equal(await attempts([process.pid], 'PerfNotPermitted'), 1);
 });
 
 test('doctor names what blocks each feature', () => {
