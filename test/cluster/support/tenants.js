@@ -25,9 +25,10 @@ export async function createTenant(context, prefix) {
     record: (name, spec) => apply(manifest(name, spec), ...asUser),
     /** Resolves with the pod once `script` has made the file /tmp/ready. */
     async runPod(name, script, spec) {
-      const readinessProbe = {
+      const startupProbe = {
         exec: { command: ['test', '-e', '/tmp/ready'] },
         periodSeconds: 1,
+        failureThreshold: 180,
         timeoutSeconds: 30,
       };
       const containers = [
@@ -35,7 +36,7 @@ export async function createTenant(context, prefix) {
           name: 'app',
           image: WORKLOAD_IMAGE,
           command: ['sh', '-ec', script.replaceAll('$', '$$$$')],
-          readinessProbe,
+          startupProbe,
         },
       ];
       const metadata = { name, labels: { app: 'workload' } };
