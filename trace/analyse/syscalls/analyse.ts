@@ -69,7 +69,7 @@ class Syscalls {
     timeNs: number,
   ): void {
     const kind = this.kindOf(number);
-    const totals = entryOf(this.processes, pid, () => {
+    const totals = entryOf(this.processes, pid, (): Totals => {
       const none = { calls: 0, askedBytes: 0, bytes: 0 };
       return { thread, byKind: new Map(), reads: { ...none }, writes: { ...none } };
     });
