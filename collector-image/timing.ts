@@ -62,8 +62,8 @@ export async function untilEnd(
     code: 'CommandCutShort',
     message: `the duration (${spec.duration}) was over and the command was ended. Raise spec.duration to record all of it`,
   };
-  const targetEnded = target.command?.ended.then((how): Reason =>
-    how === undefined ? undefined : { code: 'CommandFailed', message: `the command ${how}` },
+  const targetEnded = target.command?.ended.then(({ failure }): Reason =>
+    failure === undefined ? undefined : { code: 'CommandFailed', message: `the command ${failure}` },
   );
   const reason = await Promise.race<Reason>([
     sleep(durationMs(spec.duration), target.command && cutShort, { signal: over.signal }),

@@ -1,7 +1,6 @@
 /** Always: the target's processes and threads, as ps, top and time show them. */
 import type { CommandUsage, ProcessUsage } from '../../contract/waiting.ts';
 import { readIfThere } from '../host/files.ts';
-import { CommandMeter } from '../targets/command-meter.ts';
 import {
   NS_PER_TICK,
   type ProcessStat,
@@ -127,12 +126,10 @@ export const usage: Recorder = {
     };
     let looks = 0;
     let timer: NodeJS.Timeout | undefined;
-    let meter: CommandMeter | undefined;
 
     function lookAgain(): void {
       const before = process.threadCpuUsage();
       table.look();
-      meter?.look();
       const { user, system } = process.threadCpuUsage(before);
       // The first look reads every process of the node, and says nothing of the later ones.
       const costMs = looks++ === 0 ? 0 : (user + system) / 1000;
@@ -142,11 +139,10 @@ export const usage: Recorder = {
     return Promise.resolve({
       start(originNs) {
         table.begin();
-        meter = command && new CommandMeter(command.pid);
         timer = setTimeout(lookAgain, MIN_INTERVAL_MS / 4);
-        void target.command?.ended.then(() => {
+        void target.command?.ended.then(({ used }) => {
           const elapsedNs = Number(process.hrtime.bigint() - originNs);
-          if (command && timer) command.usage = meter?.total(elapsedNs);
+          if (command && timer && used) command.usage = { elapsedNs, ...used };
         });
         return Promise.resolve();
       },

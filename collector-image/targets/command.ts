@@ -2,15 +2,17 @@
  * A command that exists as a process, so that perf can attach to it, but has not begun. It waits in
  * `flock --no-fork`, which turns into the command as soon as the lock is free.
  */
-import { type ChildProcess, spawn } from 'node:child_process';
+import { type ChildProcess, fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { UsageError } from '../../contract/errors.ts';
+import { Failure, UsageError } from '../../contract/errors.ts';
+import { entryPoint } from '../../contract/package-root.ts';
 import { readIfThere } from '../host/files.ts';
 import { findProgram, requireProgram } from '../host/program.ts';
+import type { CommandEnd } from './command-parent.ts';
 import { listProcesses, withDescendants } from './proc.ts';
 
 const GRACE_MS = 2000;
@@ -21,8 +23,8 @@ export interface HeldCommand {
   /** The program's full path. */
   program: string;
   release(): void;
-  /** Resolves when the command has ended: with how, unless it succeeded. */
-  ended: Promise<string | undefined>;
+  /** Resolves when the command has ended: with what it used and, unless it succeeded, how it failed. */
+  ended: Promise<{ failure?: string; used?: CommandEnd['used'] }>;
   /** Ends the command and its children, if they still run. */
   end(): Promise<void>;
 }
@@ -37,14 +39,12 @@ function signalAll(pids: number[], signal: NodeJS.Signals): void {
   }
 }
 
-const isRunning = (child: ChildProcess): boolean => child.exitCode === null && child.signalCode === null;
-
-async function terminate(child: ChildProcess, ended: Promise<unknown>): Promise<void> {
+async function terminate(root: number, isRunning: () => boolean, ended: Promise<unknown>): Promise<void> {
   for (const signal of ['SIGTERM', 'SIGKILL'] as const) {
-    if (!isRunning(child)) return;
+    if (!isRunning()) return;
     const all = listProcesses();
     const family = withDescendants(
-      all.filter(({ pid }) => pid === child.pid),
+      all.filter(({ pid }) => pid === root),
       all,
     );
     signalAll(
@@ -57,6 +57,21 @@ async function terminate(child: ChildProcess, ended: Promise<unknown>): Promise<
 
 const waitsForLock = (pid: number): boolean =>
   new RegExp(`-> FLOCK +\\w+ +\\w+ +${pid} `).test(readIfThere('/proc/locks') ?? '');
+
+/** The two messages of the command's parent. Its own end stands in for the second, should it be killed. */
+function follow(parent: ChildProcess): Promise<{ pid: number; end: Promise<CommandEnd> }> {
+  const end = Promise.withResolvers<CommandEnd>();
+  return new Promise((started, failed) => {
+    parent.on('message', (message: { pid: number } | CommandEnd) => {
+      if ('pid' in message) started({ pid: message.pid, end: end.promise });
+      else end.resolve(message);
+    });
+    parent.on('error', failed).on('close', (code, signal) => {
+      failed(new Failure('CommandFailed', 'the command could not be started'));
+      end.resolve({ code, signal });
+    });
+  });
+}
 
 export async function holdCommand(argv: string[]): Promise<HeldCommand> {
   const program = findProgram(argv[0]);
@@ -73,16 +88,23 @@ export async function holdCommand(argv: string[]): Promise<HeldCommand> {
   holder.stdin.write('\n');
   await once(holder.stdout, 'data');
 
-  const child = spawn(flock, ['--no-fork', lock, ...argv], { stdio: 'inherit' });
-  await once(child, 'spawn');
-  const pid = child.pid as number;
-  const ended = (once(child, 'exit') as Promise<[number | null, string | null]>).then(([code, signal]) => {
-    if (code === 0) return undefined;
-    return signal ? `was killed by ${signal}` : `exited with code ${code}`;
+  const parent = fork(entryPoint('collector-image/targets/command-parent.ts'), [
+    flock,
+    '--no-fork',
+    lock,
+    ...argv,
+  ]);
+  const { pid, end } = await follow(parent);
+  let isRunning = true;
+  const ended = end.then(({ code, signal, used }) => {
+    isRunning = false;
+    if (code === 0) return { used };
+    return { used, failure: signal ? `was killed by ${signal}` : `exited with code ${code}` };
   });
-  for (let tries = 0; tries < 500 && isRunning(child) && !waitsForLock(pid); tries++) await sleep(2);
+  for (let tries = 0; tries < 500 && isRunning && !waitsForLock(pid); tries++) await sleep(2);
   rmSync(folder, { recursive: true });
 
   const release = (): void => void holder.stdin.end();
-  return { pid, argv, program, release, ended, end: () => terminate(child, ended).finally(release) };
+  const finish = (): Promise<void> => terminate(pid, () => isRunning, ended).finally(release);
+  return { pid, argv, program, release, ended, end: finish };
 }
