@@ -1,4 +1,5 @@
 # Build from the repository's root: docker build -f collector-image/Dockerfile .
+# For the image with bpftrace, LTTng and SystemTap, add: --target tracers
 # Behind a private certificate authority, add: --secret id=ca,src=FILE
 ARG BASE=node:24-bookworm-slim
 
@@ -24,7 +25,7 @@ RUN --mount=type=cache,target=/root/.npm --mount=type=secret,id=ca \
     NODE_EXTRA_CA_CERTS=$(find /run/secrets -name ca 2>/dev/null) npm ci --omit=dev --ignore-scripts --no-audit --no-fund --prefer-offline && \
     find node_modules -type f \( -name '*.map' -o -name '*.d.ts' -o -name '*.d.[cm]ts' \) -delete
 
-FROM $BASE AS collector
+FROM $BASE AS runtime
 RUN apt-get update && \
     DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
       binutils coreutils grep linux-perf mount tini util-linux xz-utils && \
@@ -36,4 +37,13 @@ ENTRYPOINT ["tini", "-s", "--", "env", "PATH=/opt/confined:/usr/local/bin:/usr/s
 COPY --from=packages /src/node_modules /opt/fleetprof/node_modules
 COPY collector-image/confine /opt/confined/confine
 RUN for program in c++filt grep objdump xz; do ln -s confine /opt/confined/$program; done
+
+FROM runtime AS tracers
+RUN apt-get update && \
+    DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
+      babeltrace2 bpftrace bubblewrap gcc lttng-tools make systemtap && \
+    rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb
+COPY --from=build /out /opt/fleetprof
+
+FROM runtime AS collector
 COPY --from=build /out /opt/fleetprof

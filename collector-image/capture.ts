@@ -55,7 +55,8 @@ async function record(context: RecorderContext, recorders: Armed[], control: Cap
   await Promise.all(recorders.map((recorder) => recorder.start(startMonotonicNs)));
   command?.release();
   control.started?.(startEpochMs);
-  await untilEnd(context, Promise.all(recorders.flatMap(({ ended }) => ended ?? [])), control.stop);
+  const endings = recorders.flatMap(({ ended }) => ended ?? []);
+  await untilEnd(context, endings.length > 0 ? Promise.all(endings) : new Promise(() => {}), control.stop);
   const durationNs = Number(process.hrtime.bigint() - startMonotonicNs);
   return { startMonotonicNs: String(startMonotonicNs), startEpochMs, durationNs };
 }
@@ -66,10 +67,11 @@ async function stopAll(
 ): Promise<Partial<CaptureManifest> & Pick<CaptureManifest, 'recordings'>> {
   const stops = RECORDERS.map(async ({ key }) => ({ key, recorded: await armed.get(key)?.stop() }));
   await Promise.allSettled(stops);
-  const manifest: Pick<CaptureManifest, 'recordings'> = { recordings: [] };
+  const manifest: Pick<CaptureManifest, 'recordings' | 'outputs'> = { recordings: [] };
   for (const { key, recorded } of await Promise.all(stops)) {
-    const { files = [], ...sections } = recorded ?? {};
+    const { files = [], outputs, ...sections } = recorded ?? {};
     manifest.recordings.push(...files.map((file) => ({ recorder: key, file })));
+    if (outputs) (manifest.outputs ??= []).push(...outputs);
     Object.assign(manifest, sections);
   }
   return manifest;

@@ -1,10 +1,11 @@
 /** When a recording starts, and every reason for it to end. */
-import { readdirSync, statSync, statfsSync } from 'node:fs';
+import { lstatSync, statfsSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure } from '../contract/errors.ts';
 import { durationMs, sizeBytes } from '../contract/spec/units.ts';
 import type { Warning } from '../contract/summary.ts';
+import { listIfThere } from './host/files.ts';
 import type { RecorderContext } from './recorders/recorder.ts';
 
 const SIZE_CHECK_MS = 20;
@@ -28,13 +29,17 @@ export async function untilStart(startEpochMs: Promise<number>, stop: AbortSigna
 
 type Reason = Warning | undefined;
 
+function bytesIn(folder: string): number {
+  return listIfThere(folder).reduce((sum, name) => {
+    const stats = lstatSync(join(folder, name), { throwIfNoEntry: false });
+    return sum + (stats?.isDirectory() ? bytesIn(join(folder, name)) : (stats?.size ?? 0));
+  }, 0);
+}
+
 async function untilFull({ spec, rawFolder }: RecorderContext, signal: AbortSignal): Promise<Reason> {
   const limit = spec.limits.maxBytesPerNode;
   for (let before = 0; ; await sleep(SIZE_CHECK_MS, undefined, { signal })) {
-    const sizes = readdirSync(rawFolder).map(
-      (file) => statSync(join(rawFolder, file), { throwIfNoEntry: false })?.size,
-    );
-    const used = sizes.reduce((sum: number, size = 0) => sum + size, 0);
+    const used = bytesIn(rawFolder);
     // As much again as came last is still in the kernel's buffers.
     if (used + (before > 0 ? used - before : 0) >= sizeBytes(limit)) {
       return {

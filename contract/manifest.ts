@@ -2,6 +2,7 @@
 import type { ProbeManifest } from './probe-manifest.ts';
 import type { RecorderManifests } from './recorder-manifests.ts';
 import type { Warning } from './summary.ts';
+import type { TracerManifests } from './tracers.ts';
 
 /** The SHA-256 of a symbol file's content, in hex. */
 export type Digest = string;
@@ -41,7 +42,7 @@ export interface BinaryInfo {
   debugSymbols?: Digest;
 }
 
-export interface CaptureManifest extends RecorderManifests {
+export interface CaptureManifest extends RecorderManifests, TracerManifests {
   formatVersion: number;
   node: string;
   /** As `uname -m` and `uname -r` print them. */
@@ -55,6 +56,8 @@ export interface CaptureManifest extends RecorderManifests {
   containers: ContainerInfo[];
   processes: ProcessInfo[];
   recordings: Recording[];
+  /** The files of other tracers, beside the manifest. */
+  outputs?: string[];
   binaries: BinaryInfo[];
   /** The text symbols of /proc/kallsyms, in its format. */
   kernelSymbols?: Digest;
@@ -65,6 +68,12 @@ export interface CaptureManifest extends RecorderManifests {
   probes?: ProbeManifest;
   warnings: Warning[];
 }
+
+/** The files beside the manifest that converting this capture needs. */
+export const rawFiles = ({ recordings, outputs = [] }: CaptureManifest): string[] => [
+  ...recordings.map(({ file }) => file),
+  ...outputs,
+];
 
 /** The symbol files that converting this capture needs. */
 export function symbolDigests(manifest: CaptureManifest): Digest[] {

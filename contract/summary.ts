@@ -1,5 +1,6 @@
 /** summary.json: the figures of a result. Fields are only ever added. */
 import type { PeerGroup } from './fleet.ts';
+import type { TracerSummary } from './tracers.ts';
 import type { WaitingSummary } from './waiting.ts';
 
 /** Something was not recorded or is not exact. The message gives the cause and the remedy. */
@@ -88,7 +89,7 @@ export interface NodeSummary {
   samples?: number;
 }
 
-export interface Summary extends WaitingSummary {
+export interface Summary extends WaitingSummary, TracerSummary {
   formatVersion: number;
   findings: Finding[];
   warnings: Warning[];

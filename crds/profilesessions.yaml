@@ -354,6 +354,100 @@ spec:
                       type: boolean
                       description: Include command lines. They can hold secrets.
                   description: Options for the table of the target's processes, which is always recorded.
+                ftrace:
+                  type: object
+                  properties:
+                    functions:
+                      minItems: 1
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 255
+                        pattern: ^[A-Za-z0-9_.*]+$
+                      description: Kernel functions to trace below. Their errors are recorded too. A * matches several.
+                    depth:
+                      default: 4
+                      type: integer
+                      minimum: 1
+                      maximum: 32
+                      description: Levels of calls, counting the named function.
+                  required:
+                    - functions
+                  description: The kernel's calls below chosen functions, from function_graph. Trusted namespaces only.
+                bpftrace:
+                  type: object
+                  properties:
+                    script:
+                      type: string
+                      minLength: 1
+                      maxLength: 131072
+                      description: The text of the script.
+                    configMap:
+                      type: object
+                      properties:
+                        name:
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          description: A ConfigMap in the session's namespace.
+                        key:
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          description: The key that holds the script.
+                      required:
+                        - name
+                        - key
+                      description: A script held in a ConfigMap.
+                  description: A bpftrace script, in which $target is true in the target's cgroups. Trusted namespaces only.
+                  x-kubernetes-validations:
+                    - rule: "(has(self.script) ? 1 : 0) + (has(self.configMap) ? 1 : 0) == 1"
+                      message: set exactly one of script and configMap
+                lttng:
+                  type: object
+                  properties:
+                    events:
+                      minItems: 1
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 255
+                        pattern: ^[A-Za-z0-9_*][A-Za-z0-9_:*]*$
+                      description: User-space tracepoints, as PROVIDER:NAME. A * matches several.
+                  required:
+                    - events
+                  description: The tracepoints of programs that are linked with lttng-ust.
+                systemtap:
+                  type: object
+                  properties:
+                    script:
+                      type: string
+                      minLength: 1
+                      maxLength: 131072
+                      description: The text of the script.
+                    configMap:
+                      type: object
+                      properties:
+                        name:
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          description: A ConfigMap in the session's namespace.
+                        key:
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          description: The key that holds the script.
+                      required:
+                        - name
+                        - key
+                      description: A script held in a ConfigMap.
+                  description: A SystemTap script. Trusted namespaces only.
+                  x-kubernetes-validations:
+                    - rule: "(has(self.script) ? 1 : 0) + (has(self.configMap) ? 1 : 0) == 1"
+                      message: set exactly one of script and configMap
                 limits:
                   default: {}
                   type: object
@@ -430,6 +524,20 @@ spec:
                     !has(oldSelf.processes)"
                   message: "only stop and ttl can be changed: create another session"
                   fieldPath: .processes
+                - rule: "has(self.ftrace) ? has(oldSelf.ftrace) && self.ftrace == oldSelf.ftrace : !has(oldSelf.ftrace)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .ftrace
+                - rule: "has(self.bpftrace) ? has(oldSelf.bpftrace) && self.bpftrace == oldSelf.bpftrace :
+                    !has(oldSelf.bpftrace)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .bpftrace
+                - rule: "has(self.lttng) ? has(oldSelf.lttng) && self.lttng == oldSelf.lttng : !has(oldSelf.lttng)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .lttng
+                - rule: "has(self.systemtap) ? has(oldSelf.systemtap) && self.systemtap == oldSelf.systemtap :
+                    !has(oldSelf.systemtap)"
+                  message: "only stop and ttl can be changed: create another session"
+                  fieldPath: .systemtap
                 - rule: self.limits == oldSelf.limits
                   message: "only stop and ttl can be changed: create another session"
                   fieldPath: .limits

@@ -1,3 +1,4 @@
+import type { TracerSummary } from '../contract/tracers.ts';
 import type * as summary from '../contract/waiting.ts';
 import type { ThreadIndex } from './model.ts';
 
@@ -12,7 +13,7 @@ export interface TinyIo {
 }
 
 /** One node's rows for the summary's tables. They are stored as JSON, so each list is cut to a bound. */
-export interface NodeFacts {
+export interface NodeFacts extends TracerSummary {
   threads?: summary.ThreadSummary[];
   throttling?: summary.SchedSummary['throttling'];
   syscallsByProcess?: summary.ProcessSyscalls[];

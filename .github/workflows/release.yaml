@@ -20,6 +20,7 @@ jobs:
         include:
           - { image: fleetprof-operator, file: operator/Dockerfile }
           - { image: fleetprof-collector, file: collector-image/Dockerfile }
+          - { image: fleetprof-collector-tracers, file: collector-image/Dockerfile, flags: --target=tracers }
     steps:
       - uses: actions/checkout@v4
         with:
@@ -38,7 +39,7 @@ jobs:
           REGISTRY_PASSWORD: ${{ secrets.REGISTRY_PASSWORD }}
         run: |
           docker login "${REGISTRY%%/*}" --username "$REGISTRY_USER" --password-stdin <<<"$REGISTRY_PASSWORD"
-          docker buildx build --platform linux/amd64,linux/arm64 --push \
+          docker buildx build --platform linux/amd64,linux/arm64 --push ${{ matrix.flags }} \
             --file ${{ matrix.file }} --tag "$REGISTRY/${{ matrix.image }}:${GITHUB_REF_NAME#v}" .
 
   packages:

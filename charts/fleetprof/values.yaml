@@ -159,6 +159,17 @@ collector:
     repository: fleetprof-collector
     # Empty means image.tag.
     tag: ''
+  # bpftrace, LTTng and SystemTap, which are in a larger image. ftrace needs none of this.
+  tracers:
+    # Run that image in place of the one above.
+    enabled: false
+    image:
+      repository: fleetprof-collector-tracers
+      # Empty means image.tag.
+      tag: ''
+    # Let SystemTap build and load a kernel module when its BPF runtime cannot run a script. A faulty module can
+    # crash the node. It mounts the node's /lib/modules and /usr/src, which must hold the kernel's headers.
+    allowKernelModules: false
   # Disk on the node for recordings that await upload. Past it, the kubelet evicts the pod.
   scratchSize: 8Gi
   tolerations:

@@ -1,10 +1,10 @@
 /** What this kernel can record, what blocks the rest, and what would unblock it. */
-import { closeSync, existsSync, openSync, readFileSync, readSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readSync } from 'node:fs';
 import { release } from 'node:os';
-import { gunzipSync } from 'node:zlib';
 import { messageOf } from '../../contract/errors.ts';
 import { lastWords } from '../perf/refusal.ts';
 import { readIfThere } from './files.ts';
+import { kernelConfig } from './kernel-config.ts';
 import { findProgram, runProgram } from './program.ts';
 import { TRACEFS, mountTracefs, tracefsIsMounted } from './tracefs.ts';
 
@@ -78,6 +78,25 @@ const FEATURES: Needs[] = [
   },
   { name: 'counters', options: ['PERF_EVENTS'] },
   { name: 'tracepoints', options: ['FTRACE', 'EVENT_TRACING'], tracefsFile: 'events/signal' },
+  {
+    name: 'ftrace',
+    options: ['FTRACE', 'FUNCTION_TRACER', 'FUNCTION_GRAPH_TRACER', 'DYNAMIC_FTRACE'],
+    tracefsFile: 'set_graph_function',
+    needsAddresses: true,
+  },
+  {
+    name: 'bpftrace',
+    options: ['BPF_SYSCALL', 'BPF_EVENTS', 'DEBUG_INFO_BTF'],
+    tracefsFile: 'events/task/task_rename',
+    programs: ['bpftrace'],
+  },
+  { name: 'lttng', options: [], programs: ['lttng-sessiond', 'babeltrace2', 'bwrap'] },
+  {
+    name: 'systemtap',
+    options: ['BPF_SYSCALL', 'BPF_EVENTS', 'DEBUG_FS', 'KPROBE_EVENTS'],
+    tracefsFile: 'kprobe_events',
+    programs: ['stap'],
+  },
 ];
 
 function perfBlocker(machine: Machine): string | undefined {
@@ -130,12 +149,6 @@ export const configFragment = ({ features }: Report): string =>
   [...new Set(features.flatMap(({ missingOptions }) => missingOptions))]
     .map((option) => `${option}=y\n`)
     .join('');
-
-function kernelConfig(): string | undefined {
-  if (existsSync('/proc/config.gz')) return gunzipSync(readFileSync('/proc/config.gz')).toString();
-  // In a pod with the node's PID namespace, the first process's root is the node's.
-  return readIfThere(`/boot/config-${release()}`) ?? readIfThere(`/proc/1/root/boot/config-${release()}`);
-}
 
 /** Enough to get past the per-CPU symbols, whose addresses are small, without the megabytes that follow. */
 function firstKernelSymbols(): string {

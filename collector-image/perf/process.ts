@@ -13,6 +13,9 @@ const START_ALLOWANCE_MS = 120_000;
 const ARM_TIMEOUT_MS = 60_000;
 const STOP_TIMEOUT_MS = 30_000;
 
+export const deadlineSecondsOf = ({ duration }: RecordingSpec): number =>
+  Math.ceil((durationMs(duration) + START_ALLOWANCE_MS) / 1000);
+
 /** Processes, with the threads and children that they start; or every task of the machine. */
 export type Scope = number[] | 'machine';
 
@@ -37,9 +40,8 @@ export class PerfProcess {
 
   /** `argv` is `perf record ...` or `perf stat ...`. */
   constructor([program, ...args]: string[], scope: Scope, spec: RecordingSpec) {
-    const deadlineSeconds = Math.ceil((durationMs(spec.duration) + START_ALLOWANCE_MS) / 1000);
     // perf ends with this command: when we close its input, when we are killed, and at the deadline.
-    const lifeline = [requireProgram('timeout'), String(deadlineSeconds), 'cat'];
+    const lifeline = [requireProgram('timeout'), String(deadlineSecondsOf(spec)), 'cat'];
     // In a group of its own, so that Ctrl-C reaches only us and we end things in order.
     this.child = spawn(
       program,

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { mountTracefs } from '../host/tracefs.ts';
 import { argumentsOf, isAlive, listProcesses, statOf } from '../targets/proc.ts';
+import { releaseOrphans } from '../tracers/ftrace/lease.ts';
 import { type ProbeEvent, groupPrefix, listEvents, removeEvent } from './events.ts';
 
 const WAIT_MS = 5000;
@@ -25,6 +26,7 @@ function mayBeOpen(events: ProbeEvent[]): boolean {
 export async function sweep(owner: string, { mount = true } = {}): Promise<void> {
   // Without tracefs there is nothing to sweep, and a capture that needs it says so.
   if (mount) await mountTracefs().catch(() => undefined);
+  releaseOrphans();
   const orphans = listEvents(groupPrefix(owner)).filter(isOrphan);
   if (orphans.length === 0) return;
   for (const deadline = Date.now() + WAIT_MS; mayBeOpen(orphans); await sleep(20)) {

@@ -1,3 +1,4 @@
+import { Failure } from '../../contract/errors.ts';
 import type { CaptureManifest } from '../../contract/manifest.ts';
 import type { RecordingSpec } from '../../contract/spec/session.ts';
 import type { Warning } from '../../contract/summary.ts';
@@ -16,6 +17,10 @@ export interface RecorderContext {
   /** For what must outlast every recorder, such as open files. */
   resources: DisposableStack;
   warn: (warning: Warning) => void;
+}
+
+export function requireTrust({ trusted }: RecorderContext, key: string): void {
+  if (!trusted) throw new Failure('NotTrusted', `${key} works only in the chart's trustedNamespaces`);
 }
 
 /** What a recorder adds to the manifest. */

@@ -1,11 +1,15 @@
 import { blockIO } from './block-io.ts';
+import { bpftrace } from './bpftrace.ts';
 import { counters } from './counters.ts';
 import { cpu } from './cpu.ts';
 import { exec } from './exec.ts';
+import { ftrace } from './ftrace.ts';
+import { lttng } from './lttng.ts';
 import { probes } from './probes.ts';
 import type { Recorder } from './recorder.ts';
 import { sched } from './sched.ts';
 import { syscalls } from './syscalls.ts';
+import { systemtap } from './systemtap.ts';
 import { tracepoints } from './tracepoints.ts';
 import { usage } from './usage.ts';
 
@@ -19,5 +23,9 @@ export const RECORDERS: Recorder[] = [
   exec,
   counters,
   tracepoints,
+  ftrace,
+  bpftrace,
+  lttng,
+  systemtap,
   usage,
 ];

@@ -5,7 +5,7 @@ import { listIfThere, readIfThere } from '../host/files.ts';
 import { TRACEFS, mountTracefs, tracefsFormat } from '../host/tracefs.ts';
 import { armOne, inTarget } from '../perf/tracepoints.ts';
 import { nearest } from '../probes/names.ts';
-import type { Recorder, RecorderContext } from './recorder.ts';
+import { type Recorder, type RecorderContext, requireTrust } from './recorder.ts';
 
 const COPY_BYTES = 16 << 10;
 /** Each takes the kernel a twentieth of a second to close. */
@@ -63,8 +63,7 @@ export const tracepoints: Recorder = {
   isWanted: (spec) => spec.tracepoints !== undefined && spec.tracepoints.length > 0,
 
   async arm(context) {
-    if (!context.trusted)
-      throw new Failure('NotTrusted', "tracepoints work only in the chart's trustedNamespaces");
+    requireTrust(context, 'tracepoints');
     await mountTracefs();
     const events = argumentsOf(context);
     if (events.length > MAX_EVENTS) {

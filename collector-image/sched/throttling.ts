@@ -3,11 +3,9 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Throttling } from '../../contract/recorder-manifests.ts';
 import { readIfThere } from '../host/files.ts';
-import { runProgram } from '../host/program.ts';
+import { cgroupFileOf, cgroupRoot } from '../targets/cgroup.ts';
 import type { Target } from '../targets/target.ts';
 
-/** The chart mounts the node's tree here. */
-const NODE_CGROUPS = '/host/sys/fs/cgroup';
 const POLL_MS = 10;
 const MAX_SPANS = 20_000;
 
@@ -40,15 +38,8 @@ export function limitOf(root: string, cgroupFile: string): Limit | undefined {
   return limits.sort((a, b) => a.quotaNs / a.periodNs - b.quotaNs / b.periodNs)[0];
 }
 
-async function limitOfProcess(pid: number): Promise<Limit | undefined> {
-  const file = `/proc/${pid}/cgroup`;
-  if (!existsSync(NODE_CGROUPS)) return limitOf('/sys/fs/cgroup', readIfThere(file) ?? '');
-  // Paths are relative to the reader's cgroup namespace, so read them from the node's.
-  return limitOf(
-    NODE_CGROUPS,
-    (await runProgram('nsenter', ['--target', '1', '--cgroup', 'cat', file], 10_000)).stdout,
-  );
-}
+const limitOfProcess = async (pid: number): Promise<Limit | undefined> =>
+  limitOf(cgroupRoot(), await cgroupFileOf(pid));
 
 type Counts = Pick<Throttling, 'periods' | 'throttledPeriods' | 'throttledNs'>;
 

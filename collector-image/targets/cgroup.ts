@@ -8,6 +8,12 @@
  *
  * From a private cgroup namespace the path starts with `/../..`, and still ends the same.
  */
+import { existsSync } from 'node:fs';
+import { readIfThere } from '../host/files.ts';
+import { runProgram } from '../host/program.ts';
+
+/** The chart mounts the node's tree here. */
+const NODE_CGROUPS = '/host/sys/fs/cgroup';
 const POD_AND_CONTAINER =
   /pod([0-9a-f]{8}[-_]?[0-9a-f_-]{24,27})(?:\.slice)?[/:](?:(?:cri-containerd|crio|docker|libpod)[-:])?([0-9a-f]{64})(?![0-9a-f])/g;
 
@@ -18,4 +24,14 @@ export function containerKeysIn(cgroupFile: string): string[] {
   return [
     ...new Set(Array.from(cgroupFile.matchAll(POD_AND_CONTAINER), ([, uid, id]) => containerKey(uid, id))),
   ];
+}
+
+export const cgroupRoot = (): string => (existsSync(NODE_CGROUPS) ? NODE_CGROUPS : '/sys/fs/cgroup');
+
+/** /proc/PID/cgroup, with paths that start at `cgroupRoot()`. */
+export async function cgroupFileOf(pid: number): Promise<string> {
+  const file = `/proc/${pid}/cgroup`;
+  if (!existsSync(NODE_CGROUPS)) return readIfThere(file) ?? '';
+  // Paths are relative to the reader's cgroup namespace, so read them from the node's.
+  return (await runProgram('nsenter', ['--target', '1', '--cgroup', 'cat', file], 10_000)).stdout;
 }

@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { pathOfFd } from '../host/files.ts';
 
 /** Names a file without opening it, so a device or a FIFO never notices. Node has no constant for it. */
-const O_PATH = 0o10000000;
+export const O_PATH = 0o10000000;
 const MAX_LINKS = 40;
 const PROC_SUPER_MAGIC = 0x9fa0;
 const SYSFS_MAGIC = 0x62656572;
@@ -17,11 +17,12 @@ function handleTo(path: string, flags = 0): number | undefined {
   }
 }
 
+const isKernels = (handle: number): boolean =>
+  [PROC_SUPER_MAGIC, SYSFS_MAGIC].includes(statfsSync(pathOfFd(handle)).type);
+
 function openIfRegular(handle: number): number | undefined {
   try {
-    if (!fstatSync(handle).isFile()) return undefined;
-    const { type } = statfsSync(pathOfFd(handle));
-    return type === PROC_SUPER_MAGIC || type === SYSFS_MAGIC ? undefined : openSync(pathOfFd(handle), 'r');
+    return fstatSync(handle).isFile() && !isKernels(handle) ? openSync(pathOfFd(handle), 'r') : undefined;
   } catch {
     return undefined;
   }
@@ -49,11 +50,23 @@ export class Root implements Disposable {
     return handle === undefined ? undefined : new Root(handle);
   }
 
+  /** Opens a regular file for reading. */
+  open(path: string): number | undefined {
+    return this.walk(path, openIfRegular);
+  }
+
+  /** Returns a handle that names a folder. */
+  openFolder(path: string): number | undefined {
+    return this.walk(path, (handle) =>
+      isKernels(handle) ? undefined : handleTo(`${pathOfFd(handle)}/.`, constants.O_DIRECTORY),
+    );
+  }
+
   /**
-   * Opens a regular file for reading. The kernel would resolve an absolute link against our root, not the
+   * The kernel would resolve an absolute link against our root, not the
    * container's, so the path is walked one name at a time and links and `..` are followed here.
    */
-  open(path: string): number | undefined {
+  private walk(path: string, open: (handle: number) => number | undefined): number | undefined {
     const walked: number[] = [];
     const leave = (levels: number): void => walked.splice(-levels).forEach((handle) => closeSync(handle));
     const names = path.split('/');
@@ -72,7 +85,7 @@ export class Root implements Disposable {
         leave(target.startsWith('/') ? walked.length : 1);
         names.unshift(...target.split('/'));
       }
-      return openIfRegular(walked.at(-1) ?? this.handle);
+      return open(walked.at(-1) ?? this.handle);
     } catch {
       return undefined; // A link was replaced while we followed it.
     } finally {

@@ -3,6 +3,7 @@ import { probeSchema } from './probes.ts';
 import { recorderShape } from './recorders.ts';
 import { described } from './rule.ts';
 import { targetSchema } from './target.ts';
+import { tracerShape } from './tracers.ts';
 import { DURATION_PATTERN, SIZE_PATTERN, durationMs, sizeBytes } from './units.ts';
 
 export { API_VERSION, GROUP, VERSION } from './version.ts';
@@ -53,6 +54,7 @@ export const recordingShape = {
   cpu: described(cpuSchema, 'CPU samples, for the flame graph. On unless enabled is false.').prefault({}),
   probes: described(z.array(probeSchema).max(256), 'Functions whose every call is timed.').optional(),
   ...recorderShape,
+  ...tracerShape,
   limits: described(limitsSchema, 'Bounds on what the recording may cost.').prefault({}),
 };
 

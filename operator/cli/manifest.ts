@@ -4,9 +4,10 @@ import { dirname, join } from 'node:path';
 import { type Document, LineCounter, isMap, isNode, parseAllDocuments } from 'yaml';
 import { z } from 'zod';
 import { UsageError, messageOf } from '../../contract/errors.ts';
-import type { ProbeSpec } from '../../contract/spec/probes.ts';
 import { API_VERSION, type SessionSpec, sessionSpecSchema } from '../../contract/spec/session.ts';
+import { checkedScript } from '../../contract/spec/tracers.ts';
 import { decodeText } from '../../contract/text.ts';
+import { SCRIPTED } from '../../contract/tracers.ts';
 import { readTextFile } from './text-file.ts';
 
 const sessionSchema = z.strictObject({
@@ -45,19 +46,17 @@ function describe(issue: z.core.$ZodIssue, document: Document, lines: LineCounte
 }
 
 /** Without a cluster, a ConfigMap is a document of the same file, or else its key is a file beside the manifest. */
-function inlined(probe: ProbeSpec, others: unknown[], file: string): ProbeSpec {
-  if (probe.configMap === undefined) return probe;
-  const { name, key } = probe.configMap;
+function textOf({ name, key }: { name: string; key: string }, others: unknown[], file: string): string {
   const configMap = others
     .map((each) => configMapSchema.safeParse(each).data)
     .find((each) => each?.metadata.name === name);
   const binary = configMap?.binaryData?.[key];
-  const csv = binary === undefined ? configMap?.data?.[key] : decodeText(Buffer.from(binary, 'base64'));
-  if (csv !== undefined) return { csv };
+  const text = binary === undefined ? configMap?.data?.[key] : decodeText(Buffer.from(binary, 'base64'));
+  if (text !== undefined) return text;
   const beside = join(dirname(file), key);
-  if (existsSync(beside)) return { csv: readTextFile(beside) };
+  if (existsSync(beside)) return readTextFile(beside);
   throw new UsageError(
-    `${file}: spec.probes names the ConfigMap ${name}: add it to this file, or save its ${key} as ${beside}`,
+    `${file}: the spec names the ConfigMap ${name}: add it to this file, or save its ${key} as ${beside}`,
   );
 }
 
@@ -81,5 +80,12 @@ export function readManifest(file: string): SessionSpec {
   }
   const { spec } = parsed.data;
   const others = documents.map((document) => contentOf(document, file));
-  return { ...spec, probes: spec.probes?.map((probe) => inlined(probe, others, file)) };
+  for (const tool of SCRIPTED) {
+    const configMap = spec[tool]?.configMap;
+    if (configMap) spec[tool] = checkedScript(tool, textOf(configMap, others, file));
+  }
+  const probes = spec.probes?.map((probe) =>
+    probe.configMap ? { csv: textOf(probe.configMap, others, file) } : probe,
+  );
+  return { ...spec, probes };
 }

@@ -4,6 +4,7 @@ import { resolve } from 'node:path';
 import { formatNs } from '../../contract/figures.ts';
 import { FLAME_GRAPH, SUMMARY, TIME_CHART } from '../../contract/layout.ts';
 import type { Summary } from '../../contract/summary.ts';
+import { SCRIPTED, type ScriptOutput } from '../../contract/tracers.ts';
 import { plainText, table } from './terminal.ts';
 
 const ROWS = 10;
@@ -32,13 +33,35 @@ function probed({ functions }: Summary): string | undefined {
   return table(['CALLS', 'TOTAL', 'P50', 'P99', 'MAX', 'PROBED FUNCTION'], rows) + more;
 }
 
+function scriptOutput(tool: string, { maps, lines, lineCount }: ScriptOutput): string[] {
+  const tables = maps
+    .filter(({ rows, hasStacks }) => rows.length > 0 && !hasStacks)
+    .map(({ name, rows }) =>
+      table(
+        ['VALUE', name],
+        rows.slice(0, ROWS).map(({ key, value }) => [String(value), key]),
+      ),
+    );
+  const shown = lines.slice(0, ROWS).map(({ text }) => plainText(text));
+  const more = lineCount > shown.length ? [`... and ${lineCount - shown.length} more lines`] : [];
+  return lineCount > 0 ? [...tables, [`${tool} printed:`, ...shown, ...more].join('\n')] : tables;
+}
+
+function traced(summary: Summary): string[] {
+  const events = (summary.lttng ?? []).slice(0, ROWS).map(({ count, event }) => [String(count), event]);
+  return [
+    ...SCRIPTED.flatMap((tool) => (summary[tool] ? scriptOutput(tool, summary[tool]) : [])),
+    ...(events.length > 0 ? [table(['COUNT', 'LTTNG EVENT'], events)] : []),
+  ];
+}
+
 /** Warnings go to standard error. */
 export function printFigures(summary: Summary): void {
   for (const { code, message, node } of summary.warnings) {
     console.error(plainText(`warning: ${code}: ${node ? `${node}: ` : ''}${message}`));
   }
   const findings = summary.findings.map(({ message }) => `* ${plainText(message)}`);
-  const parts = [findings.join('\n'), hottest(summary), probed(summary)].filter(Boolean);
+  const parts = [findings.join('\n'), hottest(summary), probed(summary), ...traced(summary)].filter(Boolean);
   console.log(parts.length > 0 ? parts.join('\n\n') : 'No CPU samples or probed calls were recorded.');
 }
 

@@ -12,7 +12,8 @@ import { type Context, WRITES_AT_ONCE } from './context.ts';
 import { NO_TARGET, captureName, checkCopies, place } from './placement.ts';
 import { PLACE_WAIT_MS } from './places.ts';
 import type { Observed } from './plan.ts';
-import { NO_PROBE_FILE, findMatches, recordingOf, withProbeFiles } from './resolve.ts';
+import { NO_PROBE_FILE, NO_SCRIPT, withConfigMaps } from './config-maps.ts';
+import { findMatches, recordingOf } from './resolve.ts';
 
 async function create({ kube, cache }: Context, session: ProfileSession, spec: CaptureSpec): Promise<void> {
   const { namespace, name: owner, uid } = session.metadata;
@@ -47,7 +48,7 @@ export async function createCaptures(
     checkCeilings(asked, places.ceilings);
     const [matches, recording] = await Promise.all([
       findMatches(kube, session),
-      withProbeFiles(kube, namespace, asked),
+      withConfigMaps(kube, namespace, asked),
     ]);
     const { targets, warnings } = place(session, matches);
     checkCopies(recording, targets.size);
@@ -72,7 +73,7 @@ export async function createCaptures(
   } catch (thrown) {
     const error = hasStatus(thrown, 413, 422) ? new UsageError(messageOf(thrown)) : thrown;
     if (!(error instanceof Failure)) throw error;
-    const mayPass = [NO_TARGET, NO_PROBE_FILE, NODE_BUSY].includes(error.code);
+    const mayPass = [NO_TARGET, NO_PROBE_FILE, NO_SCRIPT, NODE_BUSY].includes(error.code);
     const waitMs = error.code === NODE_BUSY ? PLACE_WAIT_MS : undefined;
     return asItStands() ?? { error: problemOf(error, error.code), mayPass, waitMs };
   }

@@ -3,7 +3,7 @@ import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { MANIFEST, SUMMARY, SYMBOLS, nodeFolder, rawFolder, sessionPrefix } from '../../contract/layout.ts';
-import { symbolDigests } from '../../contract/manifest.ts';
+import { rawFiles, symbolDigests } from '../../contract/manifest.ts';
 import { firstFew } from '../../contract/problems.ts';
 import { eachLimited } from '../../contract/service/retry.ts';
 import type { Store } from '../../contract/store/store.ts';
@@ -37,7 +37,7 @@ async function convert(
 
   await download(store, keyOf(MANIFEST), join(raw, MANIFEST));
   const manifest = await readManifest(raw);
-  await eachLimited(manifest.recordings, TRANSFERS_AT_ONCE, ({ file }) =>
+  await eachLimited(rawFiles(manifest), TRANSFERS_AT_ONCE, (file) =>
     download(store, keyOf(file), join(raw, file)),
   );
   await mkdir(symbols);

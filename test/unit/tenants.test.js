@@ -12,7 +12,8 @@ import { sessionSpecSchema } from '../../contract/spec/session.ts';
 import { checkTrust } from '../../contract/trust.ts';
 import { proxiedUser } from '../../operator/api/proxy.ts';
 import { Places } from '../../operator/controller/places.ts';
-import { recordingOf, withProbeFiles } from '../../operator/controller/resolve.ts';
+import { withConfigMaps } from '../../operator/controller/config-maps.ts';
+import { recordingOf } from '../../operator/controller/resolve.ts';
 import { Field } from '../../trace/read/tracepoint.ts';
 
 const recording = (spec = {}, ceilings = {}) =>
@@ -128,7 +129,7 @@ test('a path does not follow the links of /proc', () => {
 
 test("a ConfigMap's name cannot be a path", async () => {
   const probes = [{ configMap: { name: '../../bank/configmaps/probes', key: 'probes.csv' } }];
-  await assert.rejects(withProbeFiles({}, 'shop', { probes }), /is not a name/);
+  await assert.rejects(withConfigMaps({}, 'shop', { probes }), /is not a name/);
 });
 
 test("what an earlier event left between a tracepoint's fields is blanked", () => {

@@ -3,7 +3,10 @@ import { analyseBlockIO } from './block/analyse.ts';
 import { analyseProbes } from './calls/analyse.ts';
 import { analyseCpu } from './cpu.ts';
 import { analyseExec } from './exec/analyse.ts';
+import { analyseFtrace } from './ftrace/analyse.ts';
+import { analyseLttng } from './lttng/analyse.ts';
 import { analyseSched } from './sched/analyse.ts';
+import { scriptAnalyser } from './scripts/analyse.ts';
 import { analyseSyscalls } from './syscalls/analyse.ts';
 import { analyseTracepoints } from './tracepoints/analyse.ts';
 import { analyseCounters, analyseUsage } from './usage.ts';
@@ -12,11 +15,15 @@ import { analyseCounters, analyseUsage } from './usage.ts';
 export const ANALYSERS: Record<string, Analyser> = {
   cpu: analyseCpu,
   probes: analyseProbes,
+  ftrace: analyseFtrace,
   sched: analyseSched,
   blockIO: analyseBlockIO,
   syscalls: analyseSyscalls,
   exec: analyseExec,
   counters: analyseCounters,
   tracepoints: analyseTracepoints,
+  lttng: analyseLttng,
+  bpftrace: scriptAnalyser('bpftrace'),
+  systemtap: scriptAnalyser('systemtap'),
   usage: analyseUsage,
 };

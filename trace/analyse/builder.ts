@@ -87,13 +87,19 @@ export class TraceBuilder {
     }
   }
 
+  /** An event that no perf.data file has. */
+  addEvent(event: EventSummary, lost = 0): void {
+    addEventCount(this.#events, event);
+    this.#lost += lost;
+  }
+
   finish(): Trace {
     const { frames, stacks } = this.#nameStacks();
     for (const warning of this.symbols.warnings()) this.warn(warning);
     if (this.#lost > 0) {
       this.warn({
         code: 'EventsLost',
-        message: `The kernel dropped ${this.#lost} records that it could not hand to perf in time, so counts are too low. Lower the frequency, or probe fewer or less busy functions.`,
+        message: `The kernel dropped ${this.#lost} records that it could not hand over in time, so counts are too low. Lower the frequency, or probe fewer or less busy functions.`,
       });
     }
     if (this.#throttles > 0) {

@@ -4,7 +4,7 @@ import { basename, join } from 'node:path';
 import { Failure, messageOf } from '../../contract/errors.ts';
 import { checkFormatVersion } from '../../contract/format.ts';
 import { MANIFEST } from '../../contract/layout.ts';
-import type { CaptureManifest } from '../../contract/manifest.ts';
+import { type CaptureManifest, rawFiles } from '../../contract/manifest.ts';
 import type { Trace } from '../model.ts';
 import { PerfFile } from '../read/perf-file.ts';
 import { captureSymbols } from '../symbols/capture-source.ts';
@@ -21,9 +21,8 @@ export async function readManifest(rawFolder: string): Promise<CaptureManifest> 
     throw new Failure('UnknownFormat', `${path} is not JSON: ${messageOf(error)}`);
   }
   checkFormatVersion(manifest?.formatVersion, path);
-  const stray = manifest!.recordings.find(({ file }) => file !== basename(file));
-  if (stray)
-    throw new Failure('UnknownFormat', `${path} names a recording outside its folder: ${stray.file}`);
+  const stray = rawFiles(manifest!).find((file) => file !== basename(file));
+  if (stray) throw new Failure('UnknownFormat', `${path} names a recording outside its folder: ${stray}`);
   return manifest!;
 }
 
@@ -77,7 +76,7 @@ export async function analyseCapture(rawFolder: string, symbolsFolder: string): 
         .filter(({ recorder, refusal }) => recorder === key && !refusal)
         .map(({ path }) => path);
       if (files.length === 0 && !(key in manifest)) continue;
-      await analyse({ manifest, files, builder }).catch((error: unknown) => {
+      await analyse({ manifest, folder: rawFolder, files, builder }).catch((error: unknown) => {
         if (!(error instanceof Failure)) throw error;
         builder.warn({ code: error.code, message: `${key} has no results: ${error.message}` });
       });

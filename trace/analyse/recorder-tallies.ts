@@ -1,7 +1,9 @@
 import { tallyFleet } from '../compare/tally.ts';
 import { tallyBlockIO } from './block/tally.ts';
 import { tallyFindings } from './findings/tally.ts';
+import { tallyFtrace } from './ftrace/tally.ts';
 import { tallySched } from './sched/tally.ts';
+import { tallyScripts } from './scripts/tally.ts';
 import { tallySyscalls } from './syscalls/tally.ts';
 import { tallyTables } from './tallies/tables.ts';
 import type { Tally } from './tally.ts';
@@ -12,6 +14,8 @@ export const RECORDER_TALLIES: (() => Tally)[] = [
   tallyBlockIO,
   tallySyscalls,
   tallyTables,
+  tallyFtrace,
+  tallyScripts,
   tallyFleet,
   tallyFindings,
 ];

@@ -94,16 +94,15 @@ export function parseTracepoint(system: string, text: string): Tracepoint {
   return tracepoint;
 }
 
-/** Reads perf's TRACING_DATA, which is the header of a trace-cmd file. */
-export function parseTracingData(bytes: Buffer): Tracepoint[] {
-  const cursor = new Cursor(bytes);
+/** Reads the start of a trace-cmd file, up to the end of its formats. */
+export function readTracingData(cursor: Cursor): { headerPage: string; tracepoints: Tracepoint[] } {
   if (cursor.text(TRACING_MAGIC.length) !== TRACING_MAGIC) throw new Malformed('no tracing data');
   cursor.terminatedText(); // version
   cursor.take(6); // byte order, size of a long, page size
-  for (let header = 0; header < 2; header++) {
-    cursor.terminatedText(); // header_page, header_event
-    cursor.take(cursor.u64());
-  }
+  const [headerPage] = ['header_page', 'header_event'].map(() => {
+    cursor.terminatedText();
+    return cursor.text(cursor.u64());
+  });
   const tracepoints: Tracepoint[] = [];
   const readSystem = (system: string): void => {
     for (let left = cursor.u32(); left > 0; left--) {
@@ -112,5 +111,9 @@ export function parseTracingData(bytes: Buffer): Tracepoint[] {
   };
   readSystem('ftrace');
   for (let left = cursor.u32(); left > 0; left--) readSystem(cursor.terminatedText());
-  return tracepoints;
+  return { headerPage, tracepoints };
 }
+
+/** perf's TRACING_DATA is the start of such a file. */
+export const parseTracingData = (bytes: Buffer): Tracepoint[] =>
+  readTracingData(new Cursor(bytes)).tracepoints;

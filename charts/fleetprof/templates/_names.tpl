@@ -36,6 +36,9 @@ namespace: {{ (first .).Release.Namespace | quote }}
 {{- $ := first . -}}
 {{- $shared := $.Values.image -}}
 {{- $own := (index $.Values (last .)).image | default $shared -}}
+{{- if and (eq (last .) "collector") $.Values.collector.tracers.enabled -}}
+{{- $own = $.Values.collector.tracers.image -}}
+{{- end -}}
 {{- list (trimSuffix "/" $shared.registry) $own.repository | compact | join "/" -}}
 :{{ $own.tag | default $shared.tag | default $.Chart.AppVersion }}
 {{- end -}}

@@ -1,4 +1,8 @@
 {{- $part := list . "collector" -}}
+{{- $modules := .Values.collector.tracers.allowKernelModules -}}
+{{- if and $modules (not .Values.collector.tracers.enabled) -}}
+{{- fail "collector.tracers.allowKernelModules needs collector.tracers.enabled" -}}
+{{- end -}}
 apiVersion: apps/v1
 kind: DaemonSet
 metadata: {{- include "fleetprof.metadata" $part | nindent 2 }}
@@ -20,12 +24,21 @@ spec:
             - {name: FLEETPROF_TOKEN_FILE, value: /var/run/secrets/fleetprof/token}
             - {name: FLEETPROF_SCRATCH, value: /scratch}
             - {name: FLEETPROF_SCRATCH_SIZE, value: {{ quote .Values.collector.scratchSize }}}
+            - {name: FLEETPROF_ALLOW_KERNEL_MODULES, value: {{ quote $modules }}}
           volumeMounts:
+            {{- if $modules }}
+            - {name: kernel-modules, mountPath: /lib/modules, readOnly: true}
+            - {name: kernel-headers, mountPath: /usr/src, readOnly: true}
+            {{- end }}
             - {name: scratch, mountPath: /scratch}
             - {name: cgroups, mountPath: /host/sys/fs/cgroup, readOnly: true}
             - {name: controller-token, mountPath: /var/run/secrets/fleetprof, readOnly: true}
             {{- include "fleetprof.extraMounts" $part | indent 12 }}
       volumes:
+        {{- if $modules }}
+        - {name: kernel-modules, hostPath: {path: /lib/modules}}
+        - {name: kernel-headers, hostPath: {path: /usr/src}}
+        {{- end }}
         - {name: scratch, emptyDir: {sizeLimit: {{ quote .Values.collector.scratchSize }}}}
         - {name: cgroups, hostPath: {path: /sys/fs/cgroup, type: Directory}}
         {{- /* A collector holds no key to the bucket. With this token it asks the controller for signed upload URLs. */}}

@@ -1,4 +1,5 @@
 /** Figures as people read them. */
+import { formatErrno } from '../../../contract/errno.ts';
 import { formatBytes, formatNs, timeUnit } from '../../../contract/figures.ts';
 
 export { formatBytes, formatNs, timeUnit };
@@ -41,17 +42,9 @@ export function formatAge(instant: string): string {
   return `${minutes < 2880 ? plural(Math.floor(minutes / 60), 'hour') : plural(Math.floor(minutes / 1440), 'day')} ago`;
 }
 
-/** The common ones. Their numbers are the same on x86-64 and arm64. */
-const ERRORS: Record<number, string> = {
-  ...{ 1: 'EPERM', 2: 'ENOENT', 3: 'ESRCH', 4: 'EINTR', 5: 'EIO', 9: 'EBADF', 10: 'ECHILD', 11: 'EAGAIN' },
-  ...{ 12: 'ENOMEM', 13: 'EACCES', 14: 'EFAULT', 16: 'EBUSY', 17: 'EEXIST', 20: 'ENOTDIR', 22: 'EINVAL' },
-  ...{ 24: 'EMFILE', 25: 'ENOTTY', 28: 'ENOSPC', 29: 'ESPIPE', 32: 'EPIPE', 38: 'ENOSYS' },
-  ...{ 104: 'ECONNRESET', 110: 'ETIMEDOUT', 111: 'ECONNREFUSED', 115: 'EINPROGRESS' },
-};
-
 /** What a system call returned. A large number is an address. */
 export function formatResult(result: number): string {
-  if (result < 0) return `${result} ${ERRORS[-result] ?? ''}`.trim();
+  if (result < 0) return formatErrno(-result);
   return result < 2 ** 32 ? formatCount(result) : `0x${result.toString(16)}`;
 }
 

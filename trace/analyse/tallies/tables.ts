@@ -1,10 +1,6 @@
-/** The summary's tables that only join or add up what each node has: processes, exec, counters, tracepoints. */
-import type {
-  CounterSummary,
-  ExecSummary,
-  TracepointSummary,
-  WaitingSummary,
-} from '../../../contract/waiting.ts';
+/** The summary's tables that only join or add up what each node has: processes, exec, counters, events. */
+import type { Summary } from '../../../contract/summary.ts';
+import type { CounterSummary, ExecSummary, TracepointSummary } from '../../../contract/waiting.ts';
 import { NO_STACK, type Trace } from '../../model.ts';
 import { mostTelling } from '../exec/analyse.ts';
 import type { Tally } from '../tally.ts';
@@ -70,15 +66,16 @@ function joinTracepoints(
 }
 
 export function tallyTables(): Tally {
-  const tables: WaitingSummary = {};
+  const tables: Partial<Summary> = {};
   return {
     add(trace) {
-      const { processes, command, exec, counters, tracepoints } = trace.facts ?? {};
+      const { processes, command, exec, counters, tracepoints, lttng } = trace.facts ?? {};
       if (processes) tables.processes = busiest([...(tables.processes ?? []), ...processes]);
       if (command) tables.command = command;
       if (exec) tables.exec = joinExec(tables.exec, exec);
       if (counters) tables.counters = joinCounters(tables.counters, counters);
       if (tracepoints) tables.tracepoints = joinTracepoints(tables.tracepoints, trace, tracepoints);
+      if (lttng) tables.lttng = joinTracepoints(tables.lttng, trace, lttng);
     },
     finish: () => tables,
   };

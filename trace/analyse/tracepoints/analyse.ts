@@ -11,7 +11,7 @@ import { Slices } from '../slices.ts';
 
 export const MAX_HITS = 100;
 /** Past this many distinct sets of fields, the chart shows only the event's name. */
-const MAX_DESCRIPTIONS = 100_000;
+export const MAX_DESCRIPTIONS = 100_000;
 const MAX_ARRAY_BYTES = 64;
 
 function valueOf(field: Field, sample: Sample): string | number {

@@ -1,4 +1,4 @@
-/** `tracepoints`. */
+/** `tracepoints` and `lttng`. */
 import type { VNode } from 'preact';
 import { chartFragment } from '../../../../contract/chart-link.ts';
 import type { Summary } from '../../../../contract/summary.ts';
@@ -73,4 +73,9 @@ export function Tracepoints({ summary }: { summary: Summary }): VNode {
       ))}
     </>
   );
+}
+
+export function LttngEvents({ summary }: { summary: Summary }): VNode {
+  if (!summary.lttng?.length) return <p class="muted">None of the events fired in the target.</p>;
+  return <Tracepoints summary={{ ...summary, tracepoints: summary.lttng }} />;
 }

@@ -6,10 +6,12 @@ import { useUrlState } from '../url-state.ts';
 import type { ViewProps } from '../views/view.ts';
 import { Counters } from './counters.tsx';
 import { Disk } from './disk.tsx';
+import { KernelErrors } from './kernel-errors.tsx';
 import { Processes } from './processes.tsx';
+import { scriptView } from './script.tsx';
 import { Syscalls } from './syscalls.tsx';
 import { Threads } from './threads.tsx';
-import { Tracepoints } from './tracepoints.tsx';
+import { LttngEvents, Tracepoints } from './tracepoints.tsx';
 
 interface Section {
   id: string;
@@ -26,6 +28,10 @@ const SECTIONS: Section[] = [
   { id: 'processes', title: 'Processes', fields: ['processes', 'exec', 'command'], View: Processes },
   { id: 'counters', title: 'Counters', fields: ['counters'], View: Counters },
   { id: 'tracepoints', title: 'Tracepoints', fields: ['tracepoints'], View: Tracepoints },
+  { id: 'ftrace', title: 'ftrace', fields: ['ftrace'], View: KernelErrors },
+  { id: 'bpftrace', title: 'bpftrace', fields: ['bpftrace'], View: scriptView('bpftrace') },
+  { id: 'lttng', title: 'LTTng', fields: ['lttng'], View: LttngEvents },
+  { id: 'systemtap', title: 'SystemTap', fields: ['systemtap'], View: scriptView('systemtap') },
 ];
 
 /** By their key in the spec, which is also their field of the summary. */

@@ -41,6 +41,8 @@ function figureOf(span: SpanDetails, name: string, value: number): Figure[] {
       return [['Sector', value]];
     case 'result':
       return [['Result', formatResult(value)]];
+    case 'errno':
+      return value ? [['Result', formatResult(-value)]] : [];
     case 'level':
       return [['Level', formatReading(span.lane ?? '', value)]];
     default:

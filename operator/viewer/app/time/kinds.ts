@@ -16,12 +16,14 @@ const KINDS: Record<string, Kind> = {
   cpus: { title: 'CPUs', noun: 'turn on a CPU', rowHeight: 16 },
   io: { title: 'Disk requests', noun: 'request', rowHeight: 16 },
   series: { title: 'Rates', noun: 'reading', rowHeight: 20 },
+  output: { title: 'Printed by scripts', noun: 'line', rowHeight: 16 },
   states: { title: 'state', noun: 'state', rowHeight: 16 },
   samples: { title: 'samples', noun: 'sample', rowHeight: 12 },
   calls: { title: 'calls', noun: 'call', rowHeight: 20 },
   syscalls: { title: 'system calls', noun: 'system call', rowHeight: 16 },
   processes: { title: 'process events', noun: 'process event', rowHeight: 16 },
   tracepoints: { title: 'tracepoints', noun: 'tracepoint hit', rowHeight: 16 },
+  lttng: { title: 'LTTng events', noun: 'LTTng event', rowHeight: 16 },
 };
 const ORDER = Object.keys(KINDS);
 

@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import { EXPORTS } from '../../../../contract/exports.ts';
 import * as layout from '../../../../contract/layout.ts';
 import type { NodeSummary, Summary, Warning } from '../../../../contract/summary.ts';
+import { TRACER_FILES } from '../../../../contract/tracers.ts';
 import { Key, THREAD_PARTS } from '../charts.tsx';
 import type { Source } from '../data/source.ts';
 import { fileName, formatBytes, formatCount, formatInstant, formatNs, formatShare } from '../format.ts';
@@ -28,7 +29,9 @@ const PURPOSES: Record<string, string> = {
 };
 
 function purposeOf(path: string): string {
-  const [folder, node] = path.split('/');
+  const [folder, node, file] = path.split('/');
+  if (file === TRACER_FILES.ftrace) return `For trace-cmd and KernelShark, from ${node}`;
+  if (file === TRACER_FILES.lttng) return `CTF for Trace Compass, from ${node}`;
   return PURPOSES[path] ?? `${folder === 'raw' ? 'Recorded on' : 'Only'} ${node}`;
 }
 

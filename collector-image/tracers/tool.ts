@@ -1,0 +1,96 @@
+/** Another tracer's process. It is asked to end when we do, and at the deadline if we hang. */
+import { type ChildProcess, spawn } from 'node:child_process';
+import { Failure } from '../../contract/errors.ts';
+import type { RecordingSpec } from '../../contract/spec/session.ts';
+import { findProgram, requireProgram } from '../host/program.ts';
+import { deadlineSecondsOf } from '../perf/process.ts';
+
+const STOP_TIMEOUT_SECONDS = 30;
+/** A longer line is handed on in pieces. */
+const MAX_LINE_LENGTH = 32 << 20;
+const KEPT_STDERR_LENGTH = 64 << 10;
+
+export interface ToolOptions {
+  /** Receives its output as it comes, in whole lines. */
+  onLines?: (lines: string[]) => void;
+  env?: NodeJS.ProcessEnv;
+  cwd?: string;
+  /** Open files, which it gets as descriptors 3 and up. */
+  files?: number[];
+  /** It passes no signal on, so its children are signalled too. */
+  isWrapper?: boolean;
+}
+
+/** A program that only the larger collector image has. */
+export function requireTracer(program: string, debianPackage: string): string {
+  const path = findProgram(program);
+  if (path !== undefined) return path;
+  throw new Failure(
+    'ToolMissing',
+    `${program} is not installed. In a cluster, set the chart's collector.tracers.enabled; on a Debian host, apt-get install ${debianPackage}`,
+  );
+}
+
+export class Tool {
+  /** Resolves with its exit code, or null after a signal, once all of its output has been handed on. */
+  readonly ended: Promise<number | null>;
+  hasEnded = false;
+  /** The end of what it has said. */
+  stderr = '';
+  readonly #child: ChildProcess;
+
+  constructor(argv: string[], spec: RecordingSpec, options: ToolOptions = {}) {
+    const { onLines, env, cwd, files = [], isWrapper } = options;
+    const lifeline = [
+      ...['--pdeathsig', 'TERM', requireProgram('timeout'), ...(isWrapper ? [] : ['--foreground'])],
+      ...[`--kill-after=${STOP_TIMEOUT_SECONDS}`, String(deadlineSecondsOf(spec))],
+      // Our death closes its output, and it must still get to remove its probes.
+      ...[requireProgram('env'), '--ignore-signal=PIPE'],
+    ];
+    // In a group of its own, so that Ctrl-C reaches only us and we end things in order.
+    this.#child = spawn(requireProgram('setpriv'), [...lifeline, ...argv], {
+      stdio: ['ignore', 'pipe', 'pipe', ...files],
+      detached: true,
+      cwd,
+      env: { PATH: process.env.PATH, LC_ALL: 'C', ...env },
+    });
+    let partial = '';
+    this.#child.stdout?.setEncoding('utf8').on('data', (text: string) => {
+      const lines = text.split('\n');
+      lines[0] = partial + lines[0];
+      partial = lines.at(-1)!.length > MAX_LINE_LENGTH ? '' : lines.pop()!;
+      if (lines.length > 0) onLines?.(lines);
+    });
+    this.#child.stderr?.setEncoding('utf8').on('data', (text: string) => {
+      this.stderr = (this.stderr + text).slice(-KEPT_STDERR_LENGTH);
+    });
+    this.#child.on('error', (error) => (this.stderr += error.message));
+    this.ended = new Promise((done) =>
+      this.#child.on('close', (code) => {
+        if (partial) onLines?.([partial]);
+        this.hasEnded = true;
+        done(code);
+      }),
+    );
+  }
+
+  /** Waits for its end, and ends it after `timeoutMs`. */
+  finish(timeoutMs: number): Promise<number | null> {
+    const timer = setTimeout(() => void this.stop(), timeoutMs);
+    return this.ended.finally(() => clearTimeout(timer));
+  }
+
+  stop(): Promise<number | null> {
+    this.#child.kill('SIGTERM');
+    const timer = setTimeout(() => this.#killAll(), STOP_TIMEOUT_SECONDS * 1000);
+    return this.ended.finally(() => clearTimeout(timer));
+  }
+
+  #killAll(): void {
+    try {
+      process.kill(-this.#child.pid!, 'SIGKILL');
+    } catch {
+      // They have just ended.
+    }
+  }
+}
