@@ -13,6 +13,8 @@ import { type Recorder, requireTrust } from './recorder.ts';
 
 const DEBUGFS = '/sys/kernel/debug';
 const START_TIMEOUT_MS = 60_000;
+/** In SystemTap 4.8, the BPF runtime's user_string prints this at each call. */
+const STRAY_TEXT = 'hello from the new bpf assembler';
 
 /** SystemTap looks for tracefs, and for a module's output, only there. Like tracefs, it stays mounted. */
 async function mountDebugfs(): Promise<void> {
@@ -48,7 +50,9 @@ export const systemtap: Recorder = {
         tool = new Tool([...runner, ...targetFlags, file], spec, {
           onLines(lines) {
             if (lines.some((line) => line.endsWith(token))) running.resolve();
-            const own = lines.filter((line) => line !== token).map((line) => line.replace(token, ''));
+            const own = lines
+              .filter((line) => line !== token)
+              .map((line) => line.replace(token, '').replaceAll(STRAY_TEXT, ''));
             write(own.map((line) => JSON.stringify({ type: 'printf', data: `${line}\n` })));
           },
         });

@@ -74,10 +74,12 @@ export class Tool {
     );
   }
 
-  /** Waits for its end, and ends it after `timeoutMs`. */
-  finish(timeoutMs: number): Promise<number | null> {
-    const timer = setTimeout(() => void this.stop(), timeoutMs);
-    return this.ended.finally(() => clearTimeout(timer));
+  /** Waits for its end. After `timeoutMs` it is ended, and the answer is null. */
+  async finish(timeoutMs: number): Promise<number | null> {
+    let isLate = false;
+    const timer = setTimeout(() => ((isLate = true), void this.stop()), timeoutMs);
+    const code = await this.ended.finally(() => clearTimeout(timer));
+    return isLate ? null : code;
   }
 
   stop(): Promise<number | null> {

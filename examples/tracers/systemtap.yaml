@@ -9,6 +9,6 @@ spec:
     workload: deployment/redis
   systemtap:
     script: |
-      probe kprobe.function("do_sys_openat2") {
+      probe kernel.function("do_sys_openat2") {
         if (pid() == target()) printf("%d %s\n", pid(), user_string(argument(2)))
       }

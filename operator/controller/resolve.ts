@@ -4,7 +4,6 @@ import type { Ceilings } from '../../contract/ceilings.ts';
 import { Failure, UsageError, messageOf } from '../../contract/errors.ts';
 import { type Kube, hasStatus } from '../../contract/kube/client.ts';
 import { type ProfileSession, resourcePath } from '../../contract/kube/objects.ts';
-import { someOf } from '../../contract/problems.ts';
 import { type RecordingSpec, recordingShape } from '../../contract/spec/session.ts';
 import type { LabelSelector, Target } from '../../contract/spec/target.ts';
 import { sizeBytes } from '../../contract/spec/units.ts';

@@ -16,8 +16,11 @@ import { sweepSymbols } from './symbol-uses.ts';
 const EVERY_MS = 20 * 60_000;
 const LEAST_REST_MS = 2000;
 const MOST_REST_MS = 60_000;
-/** However many sessions are deleted, sweeping takes a tenth of the time at most. */
 const REST_PER_WORK = 9;
+
+/** However many sessions are deleted, sweeping takes little of the time. A round may be long only because it waited. */
+const restAfter = (workMs: number): number =>
+  Math.max(LEAST_REST_MS, Math.min(REST_PER_WORK * workMs, MOST_REST_MS + workMs));
 
 export class Sweeper {
   readonly #kube: Kube;
@@ -43,7 +46,7 @@ export class Sweeper {
       try {
         await this.#sweep();
         failures = 0;
-        await pause(Math.max(LEAST_REST_MS, REST_PER_WORK * (performance.now() - startMs)), term);
+        await pause(restAfter(performance.now() - startMs), term);
         await pause(EVERY_MS, AbortSignal.any([term, this.#asked.signal]));
       } catch (error) {
         this.#log.warn({ error: problemOf(error, '').message }, 'the bucket was not swept');

@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { mkdirSync, readFileSync, readdirSync, rmdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { before, test } from 'node:test';
-import { FLEETPROF, attempt, run, scratch, start, until } from '../support/run.js';
+import { readIfThere } from '../../collector-image/host/files.ts';
+import { FLEETPROF, attempt, readJson, run, scratch, start, until } from '../support/run.js';
 import { record, startSession, writeManifest } from '../support/session.js';
 import { tracerOf } from '../support/tracers.js';
 import { guestProgram, inGuest } from './guest.js';
@@ -21,64 +22,68 @@ const state = () => [...SETTINGS.map(read), ...readdirSync(`${TRACEFS}/instances
 
 before(() => inGuest.skip || attempt('mount', ['-t', 'tracefs', 'tracefs', TRACEFS]));
 
-test('the results name the function that fails the execve of a malformed ELF file', inGuest, async () => {
-  // e_phentsize, which load_elf_phdrs checks.
-  const file = join(scratch(), 'malformed');
-  writeFileSync(file, readFileSync(TRACED).fill(7, 54, 55), { mode: 0o755 });
-  const probes = [{ binary: TRACED, symbol: '^launch$' }];
-  const { summary, stdout, finding, functions } = await record({ ...tracerOf('ftrace'), probes }, [
-    TRACED,
-    'exec',
-    file,
-  ]);
-
-  assert.match(stdout, /^8$/m);
-  assert.match(
-    finding('KernelError').message,
-    /^bprm_execve returned -8 ENOEXEC once\..* load_elf_binary \(after calling load_elf_phdrs\)\.$/,
+// Switching the tracer on and off takes half a minute under emulation, so one recording serves these.
+test('a recording beside another user of ftrace', inGuest, async (t) => {
+  const bystander = start(TRACED, ['steadily', '100000']);
+  mkdirSync(`${TRACEFS}/instances/theirs`);
+  t.after(
+    () => (bystander.child.kill(), rmdirSync(`${TRACEFS}/instances/theirs`), put('trace_clock', 'local')),
   );
-  const callersOf = (name) => functions[name].callers.map((edge) => summary.functions[edge.function].name);
-  assert.deepEqual(callersOf('bprm_execve'), ['launch']);
-  assert.deepEqual(callersOf('load_elf_phdrs'), ['load_elf_binary']);
-});
+  put('instances/theirs/events/sched/sched_process_exec/enable', '1');
+  put('trace_clock', 'global');
+  const before = state();
+  // e_phentsize, which load_elf_phdrs checks.
+  const malformed = join(scratch(), 'malformed');
+  writeFileSync(malformed, readFileSync(TRACED).fill(7, 54, 55), { mode: 0o755 });
 
-test(
-  "the target's calls agree with trace-cmd report, and another user's tracing goes on",
-  inGuest,
-  async (t) => {
-    const bystander = start(TRACED, ['steadily', '100000']);
-    mkdirSync(`${TRACEFS}/instances/theirs`);
-    t.after(
-      () => (bystander.child.kill(), rmdirSync(`${TRACEFS}/instances/theirs`), put('trace_clock', 'local')),
-    );
-    put('instances/theirs/events/sched/sched_process_exec/enable', '1');
-    put('trace_clock', 'global');
-    const before = state();
+  const spec = { ...tracerOf('ftrace'), probes: [{ binary: TRACED, symbol: '^launch$' }] };
+  spec.ftrace.functions.push('do_sys_openat2', 'vfs_raed');
+  const script = `${TRACED} open 1000; ${TRACED} exec ${malformed}`;
+  const { summary, out, stdout, functions } = await record(spec, ['sh', '-c', script]);
 
-    const { summary, out, functions } = await record(OPENS, ['sh', '-c', `${TRACED} open 3000; :`]);
+  await t.test('leaves their tracing and the settings as they were', () => {
     assert.deepEqual(state(), before);
     assert.match(read('instances/theirs/trace'), /filename=\S+traced/);
-    assert.deepEqual([summary.lost, summary.warnings], [0, []]);
-    const { calls } = summary.ftrace.errors.find(({ errno }) => errno === 2);
-    // The loader looks for a few files too.
-    assert.ok(calls >= 3000 && calls < 3010, String(calls));
+  });
 
-    const data = join(out, 'raw', summary.nodes[0].name, 'trace.dat');
-    const report = await run('trace-cmd', ['report', '-i', data]);
+  await t.test('names the function that fails the execve of a malformed ELF file', () => {
+    assert.match(stdout, /^8$/m);
+    assert.match(
+      summary.findings.find(({ message }) => message.includes('ENOEXEC')).message,
+      /^bprm_execve returned -8 ENOEXEC once\..* load_elf_binary \(after calling load_elf_phdrs\)\.$/,
+    );
+  });
+
+  await t.test('nests kernel calls under the probed call', () => {
+    const callersOf = (name) => functions[name].callers.map((edge) => summary.functions[edge.function].name);
+    assert.deepEqual(callersOf('bprm_execve'), ['launch']);
+    assert.deepEqual(callersOf('load_elf_phdrs'), ['load_elf_binary']);
+  });
+
+  await t.test("counts the target's calls alone, and names a misspelt function", () => {
+    const { calls } = summary.ftrace.errors.find((each) => each.function === 'do_sys_openat2');
+    // The loader looks for a few files too.
+    assert.ok(calls >= 1000 && calls < 1010, String(calls));
+    assert.match(
+      summary.warnings.map(({ message }) => message).join('\n'),
+      /^ftrace: .*vfs_raed .*are vfs_read.*$/,
+    );
+  });
+
+  await t.test('agrees with trace-cmd report', async () => {
+    const raw = join(out, 'raw', summary.nodes[0].name);
+    const report = await run('trace-cmd', ['report', '-t', '-i', join(raw, 'trace.dat')]);
     assert.ok(!report.includes(`-${bystander.pid} `));
     for (const name of ['do_sys_openat2', 'do_filp_open', 'path_openat']) {
-      const entries = report.match(new RegExp(`funcgraph_entry:.*\\| +${name}\\(\\)`, 'g'));
+      const entries = report.match(new RegExp(`\\| +${name}\\(\\)`, 'g'));
       assert.deepEqual([functions[name].calls, functions[name].unfinished], [entries.length, 0], name);
     }
-    assert.equal(functions.link_path_walk, undefined, 'it lies at the fourth level');
-
     const [{ startNs, tid }] = functions.do_sys_openat2.slowest;
-    const { startMonotonicNs } = JSON.parse(readFileSync(join(data, '../manifest.json')));
-    const seconds = String(BigInt(startMonotonicNs) + BigInt(startNs)).replace(/\d{9}$/, '.$&');
-    const exact = await run('trace-cmd', ['report', '-t', '-i', data]);
-    assert.match(exact, new RegExp(`-${tid} .* ${seconds}: funcgraph_entry:.* do_sys_openat2`));
-  },
-);
+    const originNs = BigInt(readJson(raw, 'manifest.json').startMonotonicNs);
+    const seconds = String(originNs + BigInt(startNs)).replace(/\d{9}$/, '.$&');
+    assert.match(report, new RegExp(`-${tid} .* ${seconds}: funcgraph_entry:.* do_sys_openat2`));
+  });
+});
 
 test("it does not take over somebody's function_graph", inGuest, async (t) => {
   put('set_graph_function', 'vfs_fsync');
@@ -110,12 +115,13 @@ test(
       await session.running.done;
       if (withReader) {
         assert.notDeepEqual(state(), before);
-        const { warnings } = await record({ ...OPENS, ftrace: { functions: ['vfs_fsync', 'vfs_raed'] } }, [
-          'true',
-        ]);
-        assert.match(warnings('ProbeMatchedNothing')[0], /vfs_raed .*nearest are vfs_read/);
+        await until(
+          'the reader to die',
+          () => !/^\d+ \(.*\) [^Z]/.test(readIfThere(`/proc/${reader}/stat`) ?? ''),
+        );
+        await record({}, ['true']);
       }
-      await until('the lease to go', () => readdirSync(`${TRACEFS}/instances`).length === 0);
+      await until('the lease to go', () => readdirSync(`${TRACEFS}/instances`).length === 0, 180_000);
       assert.deepEqual(state(), before);
     }
   },

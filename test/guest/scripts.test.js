@@ -34,7 +34,7 @@ test("SystemTap's errors name their line, and a module is not loaded unless allo
 });
 
 test('a bpftrace script sets a kprobe, under cgroup v2 alone', inGuest, async () => {
-  const script = 'kprobe:do_sys_openat2 /cgroup == $cgroup/ { @files[str(arg1)] = count(); }';
+  const script = 'kprobe:do_sys_openat2 /cgroup == $cgroup/ { @files[str(uptr(arg1))] = count(); }';
   const { summary } = await record({ cpu: { enabled: false }, bpftrace: { script } }, [TRACED, 'open', '30']);
   assert.equal(valuesOf(summary.bpftrace, '@files')['/absent/1'], 10);
 });

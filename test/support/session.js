@@ -57,6 +57,7 @@ export function startSession(spec, command = [], { wrapper = [], ...options } = 
     await until(
       'recording to start',
       () => running.stderr.includes('Recording for') || running.child.exitCode !== null,
+      180_000,
     );
     assert.equal(running.child.exitCode, null, running.stderr);
   }

@@ -5,6 +5,7 @@ import { Failure, errnoOf } from '../../../contract/errors.ts';
 import { someOf } from '../../../contract/problems.ts';
 import type { Warning } from '../../../contract/summary.ts';
 import { listIfThere, readIfThere } from '../../host/files.ts';
+import { kernelTextSymbols } from '../../host/kallsyms.ts';
 import { TRACEFS, tracefsCommand } from '../../host/tracefs.ts';
 import { nearest } from '../../probes/names.ts';
 import { type Lease, PID_EXCLUSIONS, PID_FILTERS, busy } from './lease.ts';
@@ -12,6 +13,9 @@ import { type Lease, PID_EXCLUSIONS, PID_FILTERS, busy } from './lease.ts';
 const MAX_FUNCTIONS = 64;
 const MAX_BUFFER_KB = 8 << 10;
 const ALL_BUFFERS_KB = 128 << 10;
+
+/** Linux 6.1 refuses $retval in a probe that is set by address. */
+const RESULT = process.arch === 'arm64' ? '%x0' : '%ax';
 
 export interface Plan {
   functions: string[];
@@ -24,15 +28,17 @@ const namesIn = (file: string): string[] => [
   ...new Set(readFileSync(`${TRACEFS}/${file}`, 'utf8').match(/^[\w.]+/gm)),
 ];
 
+function succeeds(file: string, line: string): boolean {
+  try {
+    tracefsCommand(file, line);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 function chooseFunctions(patterns: string[], warnings: Warning[]): string[] {
-  const unmatched = patterns.filter((pattern) => {
-    try {
-      tracefsCommand('set_graph_function', pattern);
-      return false;
-    } catch {
-      return true;
-    }
-  });
+  const unmatched = patterns.filter((pattern) => !succeeds('set_graph_function', pattern));
   const traceable = unmatched.length > 0 ? namesIn('available_filter_functions') : [];
   const messages = unmatched.map(
     (name) =>
@@ -49,13 +55,20 @@ function chooseFunctions(patterns: string[], warnings: Warning[]): string[] {
 
 /** function_graph tells return values only in kernels built for it, which few are. A return probe tells them in all. */
 function probeReturns({ group, folder }: Lease, functions: string[], warnings: Warning[]): void {
+  // Probes that are set by address count as one unless their fields differ.
+  let sites = 0;
+  const probe = (place: string): boolean =>
+    succeeds(
+      'kprobe_events',
+      `r1024:${group}/kernel_return ${place} value=${RESULT}:s64 site=\\${sites++}:u32`,
+    );
+  let symbols: string | undefined;
   const refused = functions.filter((name) => {
-    try {
-      tracefsCommand('kprobe_events', `r1024:${group}/kernel_return ${name} value=$retval:s64`);
-      return false;
-    } catch {
-      return true;
-    }
+    if (probe(name)) return false;
+    // The kernel refuses a name that several functions have.
+    symbols ??= kernelTextSymbols();
+    const addresses = symbols.match(new RegExp(`^\\w+(?= . ${name.replaceAll('.', '\\.')}\\s)`, 'gm')) ?? [];
+    return addresses.filter((address) => probe(`0x${address}`)).length === 0;
   });
   if (refused.length < functions.length) writeFileSync(`${folder}/events/${group}/enable`, '1');
   if (refused.length === 0) return;

@@ -8,11 +8,13 @@ import { optionalSetting } from '../../../contract/service/settings.ts';
 import type { RecordingSpec } from '../../../contract/spec/session.ts';
 import { readIfThere } from '../../host/files.ts';
 import { kernelTextSymbols } from '../../host/kallsyms.ts';
-import { kernelConfig } from '../../host/kernel-config.ts';
 import { lastWords } from '../../perf/refusal.ts';
 import { Tool, requireTracer } from '../tool.ts';
+import { standInTree } from './stand-in.ts';
 
 const COMPILE_TIMEOUT_MS = 240_000;
+/** As `timeout` tells it. */
+const TIMED_OUT = 124;
 const SCRIPT = 'script.stp';
 
 export interface Compiled {
@@ -23,17 +25,6 @@ export interface Compiled {
 const headers = (): string => `/lib/modules/${release()}/build`;
 const hasHeaders = (): boolean => existsSync(join(headers(), '.config'));
 const cacheFolder = (): string => process.env.SYSTEMTAP_DIR ?? join(homedir(), '.systemtap');
-
-/** Of a kernel's build tree, the BPF runtime reads only these, and the running kernel can tell them. */
-function standInHeaders(folder: string): string {
-  const tree = join(folder, 'build');
-  mkdirSync(join(tree, 'include/config'), { recursive: true });
-  writeFileSync(join(tree, 'include/config/kernel.release'), `${release()}\n`);
-  writeFileSync(join(tree, '.config'), kernelConfig() ?? '');
-  writeFileSync(join(tree, 'System.map'), kernelTextSymbols());
-  writeFileSync(join(tree, 'Module.symvers'), '');
-  return tree;
-}
 
 /**
  * Linux 6.11 renamed task_work_cancel to task_work_cancel_func, and the stable series followed. The runtime of an
@@ -53,6 +44,14 @@ function runtimeFlags(stap: string): string[] {
     if (!existsSync(copy)) renameSync(draft, copy);
   }
   return ['-R', copy];
+}
+
+/** stap finds functions in /boot/System.map, which a container lacks and Debian leaves empty. */
+function withSystemMap(folder: string): string[] {
+  const map = join(folder, 'System.map');
+  writeFileSync(map, kernelTextSymbols());
+  const inBoot = ['--tmpfs', '/boot', '--ro-bind', map, `/boot/System.map-${release()}`];
+  return [requireTracer('bwrap', 'bubblewrap'), '--dev-bind', '/', '/', ...inBoot];
 }
 
 /** Its errors, each with its line in the user's script where it has one. */
@@ -79,10 +78,14 @@ export async function compile(
   spec: RecordingSpec,
 ): Promise<Compiled> {
   const stap = requireTracer('stap', 'systemtap');
-  writeFileSync(join(folder, SCRIPT), `${script}\n${epilogue}\n`);
-  async function attempt(flags: string[]): Promise<{ file?: string; errors: string; stderr: string }> {
+  async function attempt(
+    text: string,
+    flags: string[],
+    wrapper: string[] = [],
+  ): Promise<{ file?: string; errors: string; stderr: string }> {
+    writeFileSync(join(folder, SCRIPT), `${text}\n${epilogue}\n`);
     let printed = '';
-    const tool = new Tool([stap, '-p4', ...flags, SCRIPT], spec, {
+    const tool = new Tool([...wrapper, stap, '-p4', ...flags, SCRIPT], spec, {
       cwd: folder,
       isWrapper: true,
       // The kernel's build needs the real grep and objdump, not the image's confined ones.
@@ -94,28 +97,33 @@ export async function compile(
       onLines: (lines) => (printed = lines.at(-1) ?? ''),
     });
     const code = await tool.finish(COMPILE_TIMEOUT_MS);
+    if (code === null || code === TIMED_OUT) throw new Failure('ScriptRefused', 'compiling it took too long');
     const { stderr } = tool;
     const errors = errorsIn(stderr, script.trimEnd().split('\n').length);
     return { file: code === 0 ? resolve(folder, printed) : undefined, errors, stderr };
   }
 
-  const tree = hasHeaders() ? [] : ['-r', standInHeaders(folder)];
-  const bpf = await attempt(['--runtime=bpf', '-I', join(PACKAGE_ROOT, 'probes/systemtap'), ...tree]);
+  // The BPF runtime takes kprobe.function, and then probes the kernel's first byte instead.
+  const forBpf = script.replace(/\bkprobe(?=\.function\b)/g, 'kernel');
+  const flags = ['--runtime=bpf', '-I', join(PACKAGE_ROOT, 'probes/systemtap')];
+  let bpf = hasHeaders() ? await attempt(forBpf, flags) : undefined;
+  if (!bpf?.file)
+    bpf = await attempt(forBpf, [...flags, '-r', await standInTree(folder, /\bkernel\b/.test(forBpf))]);
   if (bpf.file) return { runtime: 'bpf', file: bpf.file };
   if (/^parse error/m.test(bpf.stderr)) throw new Failure('ScriptRefused', bpf.errors);
 
-  const forBpf = `The BPF runtime refuses it (${bpf.errors})`;
+  const refusal = `The BPF runtime refuses it (${bpf.errors})`;
   if (optionalSetting('ALLOW_KERNEL_MODULES') !== 'true') {
     throw new Failure(
       'ScriptRefused',
-      `${forBpf}. If the script is right, it needs a kernel module: allow that with the chart's collector.tracers.allowKernelModules, or on a host with FLEETPROF_ALLOW_KERNEL_MODULES=true`,
+      `${refusal}. If the script is right, it needs a kernel module: allow that with the chart's collector.tracers.allowKernelModules, or on a host with FLEETPROF_ALLOW_KERNEL_MODULES=true`,
     );
   }
   if (!hasHeaders()) {
-    const message = `${forBpf}, and a kernel module needs the kernel's headers in ${headers()}`;
+    const message = `${refusal}, and a kernel module needs the kernel's headers in ${headers()}`;
     throw new Failure('KernelFeatureMissing', message);
   }
-  const module = await attempt(runtimeFlags(stap));
+  const module = await attempt(script, runtimeFlags(stap), withSystemMap(folder));
   if (module.file) return { runtime: 'kernel', file: module.file };
   throw new Failure('ScriptRefused', module.errors);
 }

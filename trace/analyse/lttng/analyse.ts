@@ -1,6 +1,7 @@
 /** `lttng`: each event as an instant with its fields, from the lines that babeltrace2 printed on the node. */
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { Failure, errnoOf } from '../../../contract/errors.ts';
 import { TRACER_FILES } from '../../../contract/tracers.ts';
@@ -39,7 +40,10 @@ function threadFinder({ manifest, builder }: AnalyserInput): (event: LttngEvent)
 
 async function* linesIn(path: string): AsyncGenerator<string[]> {
   try {
-    yield* linesOf(createReadStream(path).compose(createGunzip()), TRACER_FILES.lttngEvents);
+    yield* linesOf(
+      pipeline(createReadStream(path), createGunzip(), () => {}),
+      TRACER_FILES.lttngEvents,
+    );
   } catch (error) {
     if (!errnoOf(error)?.startsWith('Z_')) throw error;
     throw new Failure('UnreadableRecording', `${TRACER_FILES.lttngEvents} is damaged`);
