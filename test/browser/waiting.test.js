@@ -38,6 +38,7 @@ describe('a workload that waits', needs('root', 'perf', 'gcc', 'chromium'), () =
   const press = (page, name) => page.getByRole('button', { name, exact: true }).click();
 
   viewing('findings open the overview, and each leads into the time chart', served(''), async (page) => {
+    await page.locator('[data-finding]').first().waitFor();
     assert.equal(await page.locator('.page > :first-child [data-finding]').count(), summary.findings.length);
     await page.locator('[data-finding]').filter({ hasText: 'SIGSEGV' }).getByRole('link').click();
     await page

@@ -1,6 +1,6 @@
 /** Each program has a /run and a /dev/shm of its own, as in a container. The figures are those of lttng/shop.c. */
 import assert from 'node:assert/strict';
-import { readFileSync, readdirSync } from 'node:fs';
+import { readFileSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { before, describe, test } from 'node:test';
 import { needs } from '../support/needs.js';
@@ -10,6 +10,7 @@ import { compileShop, tracerOf } from '../support/tracers.js';
 
 const FIRST = { id: 0, item: '<b>"socks", {red}\n', sizes: '[ [0] = 38, [1] = 42 ]' };
 const MOUNTS = 'mount -t tmpfs none /run; mount -t tmpfs none /dev/shm';
+const asUser = (uid) => `setpriv --reuid ${uid} --regid ${uid} --clear-groups --pdeathsig KILL`;
 const countsIn = ({ lttng }) => Object.fromEntries(lttng.map(({ event, count }) => [event, count]));
 
 describe(
@@ -23,7 +24,7 @@ describe(
 
     async function startShop(t, uid, home) {
       const script = `${MOUNTS}; cp ${shop} /run/${name}
-      exec setpriv --reuid ${uid} --regid ${uid} --clear-groups --pdeathsig KILL /run/${name} 500 wait`;
+      exec ${asUser(uid)} /run/${name} 500 wait`;
       const app = start('unshare', ['--mount', '--pid', '--kill-child', 'sh', '-ec', script], {
         env: { PATH: process.env.PATH, LTTNG_HOME: home },
       });
@@ -85,6 +86,19 @@ describe(
       await t.test('a home that cannot be written', async (t) => {
         await startShop(t, 4321, '/usr');
         assert.match(await refusalOf(spec), /cannot write in \/usr\/\.lttng: set LTTNG_HOME/);
+      });
+      await t.test("a link into another program's files, though it has the same user", async (t) => {
+        const neighbour = start('unshare', [
+          '--mount',
+          'sh',
+          '-ec',
+          `${MOUNTS}; echo ready; exec ${asUser(4321)} sleep 600`,
+        ]);
+        t.after(() => (neighbour.child.kill(), neighbour.done));
+        await until('the neighbour', () => neighbour.stdout);
+        const { pid } = await startShop(t, 4321, '/dev/shm');
+        symlinkSync(`/proc/${neighbour.pid}/root/dev/shm`, `/proc/${pid}/root/dev/shm/.lttng`);
+        assert.match(await refusalOf(spec), /cannot write in \/dev\/shm\/\.lttng/);
       });
       await t.test('a misspelt event, and a second session', async (t) => {
         await startShop(t, 4321, '/dev/shm');

@@ -100,7 +100,11 @@ export function release({ name, group, folder }: Lease): void {
     put(`${TRACEFS}/buffer_size_kb`, bufferKb);
     SWITCHES.forEach((file, index) => put(`${TRACEFS}/${file}`, switches[index]));
   }
-  rmdirSync(`${INSTANCES}/${name}`);
+  try {
+    rmdirSync(`${INSTANCES}/${name}`);
+  } catch {
+    // Another sweep was faster; or somebody has a file of it open, and the next sweep tries again.
+  }
 }
 
 /** Only processes that see the whole machine take leases, and only they can tell whether a holder lives. */

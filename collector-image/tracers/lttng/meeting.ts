@@ -14,7 +14,7 @@ export const APPS_SOCKET = 'lttng-ust-sock-8';
 
 export interface Meeting {
   uid: number;
-  gid: number;
+  groups: number[];
   /** The container's /dev/shm, open. */
   shm: number;
   /** The socket's folder is `name` within this one, which is open. */
@@ -45,10 +45,10 @@ export function unreachable({ info }: Container, cause: string): Failure {
 
 export function findMeeting(container: Container, pid: number, resources: DisposableStack): Meeting {
   const status = readIfThere(`/proc/${pid}/status`) ?? '';
-  const [uid, gid] = ['Uid', 'Gid'].map((id) =>
-    Number(new RegExp(`^${id}:\\s+(\\d+)`, 'm').exec(status)?.[1]),
+  const [[uid], [gid], groups] = ['Uid', 'Gid', 'Groups'].map(
+    (field) => new RegExp(`^${field}:.*`, 'm').exec(status)?.[0].match(/\d+/g)?.map(Number) ?? [],
   );
-  if (!container.stillHas(pid) || Number.isNaN(uid + gid)) throw unreachable(container, 'has ended');
+  if (!container.stillHas(pid) || uid === undefined) throw unreachable(container, 'has ended');
   if (linkIfThere(`/proc/${pid}/ns/user`) !== linkIfThere('/proc/self/ns/user'))
     throw unreachable(container, 'has a user namespace of its own (hostUsers: false)');
 
@@ -67,7 +67,16 @@ export function findMeeting(container: Container, pid: number, resources: Dispos
       linkIfThere(`/proc/${other}/ns/mnt`) === files &&
       hasLttng(other),
   );
-  return { uid, gid: uid === 0 ? 0 : gid, shm, parent, name, path: `${above}/${name}`, isShared };
+  // Root's daemon gives the file in /dev/shm to group 0.
+  return {
+    uid,
+    groups: [gid, ...groups, ...(uid === 0 ? [0] : [])],
+    shm,
+    parent,
+    name,
+    path: `${above}/${name}`,
+    isShared,
+  };
 }
 
 /** Whether a session daemon listens there already. No link is followed, since the container chose them. */

@@ -3,6 +3,7 @@
  * user, with no capability and no network, and see no files of ours but the system's, read-only, and their own.
  * They stay in the node's PID namespace, as the daemon refuses programs whose ids it cannot see.
  */
+import { randomInt } from 'node:crypto';
 import { chownSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { RecordingSpec } from '../../../contract/spec/session.ts';
@@ -22,7 +23,9 @@ export class Sandbox {
   readonly #files: number[];
   readonly #spec: RecordingSpec;
 
-  constructor({ uid, gid, shm, parent }: Meeting, work: string, trace: string, spec: RecordingSpec) {
+  constructor({ uid, groups, shm, parent }: Meeting, work: string, trace: string, spec: RecordingSpec) {
+    // A link in the container could lead through /proc into any process with the same user and group. None has this group.
+    const gid = randomInt(2 ** 30, 2 ** 31);
     const [home, sockets] = [join(work, 'home'), join(work, 'home/.lttng')];
     for (const folder of [home, sockets, trace]) {
       mkdirSync(folder);
@@ -54,7 +57,7 @@ export class Sandbox {
         'ALL',
         ...['SETUID', 'SETGID', 'SETPCAP'].flatMap((cap) => ['--cap-add', `CAP_${cap}`]),
       ],
-      ...[requireProgram('setpriv'), `--reuid=${uid}`, `--regid=${gid}`, '--clear-groups'],
+      ...[requireProgram('setpriv'), `--reuid=${uid}`, `--regid=${gid}`, `--groups=${groups.join()}`],
       ...['--inh-caps=-all', '--bounding-set=-all'],
     ];
   }
