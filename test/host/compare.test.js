@@ -26,7 +26,7 @@ describe('replicas', needs('root', 'perf', 'gcc'), () => {
 
   /** Records 20 running replicas, and converts them again as the pods that a collector would have told of. */
   async function fleet(t, slow) {
-    const replicas = start(program, ['20', String(slow), '120']);
+    const replicas = start(program, ['20', String(slow), '400']);
     t.after(() => replicas.child.stdin.end());
     await until('the replicas', () => replicas.stdout.split('\n').length > 20);
     const session = startSession({ ...spec(), target: { process: name } });

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { mkdirSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
+import { globSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
@@ -26,7 +26,7 @@ function assertCalls(result, expected) {
 }
 
 test('every set reads cleanly and says whether it is tested', async () => {
-  for (const file of readdirSync(join(ROOT, 'probes'))) {
+  for (const file of globSync('*.csv', { cwd: join(ROOT, 'probes') })) {
     const path = join(ROOT, 'probes', file);
     assert.ok(JSON.parse(await run(FLEETPROF, ['probes', 'check', path, '--json'])).length > 0);
     assert.match(readFileSync(path, 'utf8'), /^# (Tested with|Untested:)/m, file);
@@ -78,7 +78,7 @@ test('redis', needs('root', 'perf', 'redis-server', 'redis-cli'), async () => {
 
 test('openssl', needs('root', 'perf', 'openssl'), async (t) => {
   const folder = scratch();
-  const [key, cert, socket] = ['key', 'cert', 'socket'].map((name) => join(folder, name));
+  const [key, cert] = ['key', 'cert'].map((name) => join(folder, name));
   await run('openssl', [
     'req',
     '-x509',
@@ -92,16 +92,17 @@ test('openssl', needs('root', 'perf', 'openssl'), async (t) => {
     '-out',
     cert,
   ]);
-  const server = start('openssl', ['s_server', '-unix', socket, '-key', key, '-cert', cert, '-www']);
+  const server = start('openssl', ['s_server', '-accept', '127.0.0.1:0', '-key', key, '-cert', cert, '-www']);
   t.after(() => server.child.kill());
-  await until('the server', () => server.stdout.includes('ACCEPT'));
+  const [, address] = await until('the server', () => /ACCEPT (\S+)\n/.exec(server.stdout));
   const result = await startSession(
     onlyProbes({ set: 'openssl' }),
-    ['openssl', 's_client', '-unix', socket, '-noservername', '-quiet'],
+    ['openssl', 's_client', '-connect', address, '-noservername', '-quiet'],
     { input: 'GET / HTTP/1.0\r\n\r\n' },
   ).result();
-  assertCalls(result, { X509_verify_cert: 1, SSL_write: 1 });
-  assert.ok(result.functions.SSL_read.calls > 0);
+  assertCalls(result, { X509_verify_cert: 1 });
+  // The client calls these again whenever its socket is not ready.
+  assert.ok(result.functions.SSL_write.calls > 0 && result.functions.SSL_read.calls > 0);
 });
 
 test('nginx', needs('root', 'perf', 'apt-get'), async () => {
@@ -143,7 +144,7 @@ test('postgresql', needs('root', 'perf', 'apt-get', 'unshare'), async () => {
     { env },
   );
   assert.equal(code, 0, stderr);
-  const command = ['unshare', ...asUser, join(bin, 'postgres'), '--single', '-D', data, 'postgres'];
+  const command = ['unshare', ...asUser, join(bin, 'postgres'), '--single', '-D', data, 'template1'];
   const result = await startSession(onlyProbes({ set: 'postgresql' }), command, {
     env,
     input: 'select 1\n'.repeat(30),
