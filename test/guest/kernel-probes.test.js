@@ -71,7 +71,9 @@ test('a whole machine is sampled', inGuest, async (t) => {
   const busy = start(guestProgram('flat-out'), ['600']);
   t.after(() => busy.child.kill());
   const { out } = await record({ duration: '2s', target: { wholeNode: true } });
-  assert.match(readFileSync(join(out, 'stacks.folded'), 'utf8'), /^flat-out;_start;.*;main;hot/m);
+  const stacks = readFileSync(join(out, 'stacks.folded'), 'utf8').match(/^flat-out;.*/gm) ?? [];
+  // Under emulation the clock takes most of its time, and `hot` may get no sample.
+  assert.match(stacks.join('\n'), /^flat-out;_start;.*;main;(hot|clock_gettime)/m);
 });
 
 test('doctor finds everything here', inGuest, async () => {
