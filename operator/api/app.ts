@@ -15,7 +15,8 @@ import { grafanaRoutes } from './grafana.ts';
 import { credentialsOf, idParameters, parse } from './parameters.ts';
 import { apiRoutes } from './routes.ts';
 
-const CACHE_BYTES = 96 << 20;
+/** Holds the pages of 60 different screens of a trace with 10,000,000 events. A miss is a request to the bucket. */
+const CACHE_BYTES = 192 << 20;
 
 const HEADERS = {
   'content-security-policy': "default-src 'none'; frame-ancestors 'none'; sandbox allow-downloads",

@@ -1,5 +1,5 @@
 /** The files of one result in a Store. */
-import { buffer, json } from 'node:stream/consumers';
+import { json } from 'node:stream/consumers';
 import { Failure } from '../../contract/errors.ts';
 import {
   CALL_GRAPH,
@@ -74,7 +74,9 @@ export function storedFiles(result: OpenResult): ResultFiles {
         object && {
           name: path,
           identity: JSON.stringify(object),
-          read: async (offset, length) => buffer(await store.read(object.key, { offset, length })),
+          // stream/consumers goes by way of a Blob, which costs more than decoding the page.
+          read: async (offset, length) =>
+            Buffer.concat(await Array.fromAsync<Buffer>(await store.read(object.key, { offset, length }))),
         }
       );
     },

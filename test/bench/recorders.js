@@ -4,7 +4,10 @@
  *
  *   busy      one thread computes, 20 frames deep
  *   pingpong  two processes on one CPU pass a byte through pipes: nothing but system calls and context switches
+ *   storm     ten times that: `sched` begins by taking every switch's stack, which outweighs the rest in a short run
  *   disk      4 KiB direct reads
+ *
+ * Arguments: the workloads to run. By default all.
  */
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -45,12 +48,19 @@ const CASES = {
     rounds: 5,
     ways: {
       cpu: ours({}),
-      'sched (target: no more than the next)': ours(alone({ sched: {} })),
+      sched: ours(alone({ sched: {} })),
       "perf sched record's events": perfSched,
       syscalls: ours(alone({ syscalls: {} })),
       exec: ours(alone({ exec: {} })),
       counters: ours(alone({ counters: {} })),
       'tracepoints (sched_switch)': ours(alone({ tracepoints: [{ event: 'sched:sched_switch' }] })),
+    },
+  },
+  storm: {
+    rounds: 3,
+    ways: {
+      'sched (target: no more than the next)': ours(alone({ sched: {} })),
+      "perf sched record's events": perfSched,
     },
   },
   disk: { rounds: 5, ways: { blockIO: ours(alone({ blockIO: {} })) } },
@@ -59,6 +69,7 @@ const CASES = {
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 for (const [name, { rounds, ways }] of Object.entries(CASES)) {
+  if (process.argv.length > 2 && !process.argv.includes(name)) continue;
   const command = [program, name, disk];
   const all = { none: ([first, ...rest]) => run(first, rest), ...ways };
   const times = Object.fromEntries(Object.keys(all).map((way) => [way, []]));

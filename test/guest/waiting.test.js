@@ -38,7 +38,10 @@ test(
       // The kernel charges a thread for the switch to it, and under emulation two tracers make that a millisecond.
       const switchingMs = 2 * switches;
       assert.ok(Math.abs(onCpuNs / 1e6 - runMs) < 0.05 * runMs + switchingMs, message);
-      assert.ok(Math.abs(runnableNs / 1e6 - waits * averageMs) < 0.1 * waits * averageMs + switchingMs, message);
+      assert.ok(
+        Math.abs(runnableNs / 1e6 - waits * averageMs) < 0.1 * waits * averageMs + switchingMs,
+        message,
+      );
       assert.ok(Math.abs(switches - waits) <= 3, message);
     }
     assert.ok(

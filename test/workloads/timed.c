@@ -1,4 +1,4 @@
-/* timed busy|pingpong|disk FILE: does a fixed amount of work, and prints the nanoseconds and the operations it took. */
+/* timed busy|pingpong|storm|disk FILE: does a fixed amount of work, and prints the nanoseconds and the operations it took. */
 #define _GNU_SOURCE
 #include <fcntl.h>
 #include <sched.h>
@@ -50,6 +50,7 @@ int main(int argc, char **argv) {
   long operations, start = now_ns();
   if (strcmp(argv[1], "busy") == 0) compute(20, operations = 1000000000);
   else if (strcmp(argv[1], "pingpong") == 0) pingpong(operations = 200000);
+  else if (strcmp(argv[1], "storm") == 0) pingpong(operations = 2000000);
   else read_disk(argv[argc - 1], operations = 10000);
   printf("%ld %ld\n", now_ns() - start, operations);
   return 0;
