@@ -129,3 +129,10 @@ test('a misspelt or wrong value is refused by name', async () => {
     assert.match((await tryHelm('template', RELEASE, CHART, '--set', value)).stderr, message);
   }
 });
+
+test("an autoscaler's worker count is left alone", async () => {
+  const workerWith = (value) =>
+    template('--show-only=templates/worker.yaml', `--set=worker.replicas=${value}`);
+  assert.doesNotMatch(await workerWith('null'), /replicas:/);
+  assert.match(await workerWith(0), /^ {2}replicas: 0$/m);
+});

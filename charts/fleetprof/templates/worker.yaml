@@ -3,7 +3,9 @@ apiVersion: apps/v1
 kind: Deployment
 metadata: {{- include "fleetprof.metadata" $part | nindent 2 }}
 spec:
+  {{- if not (kindIs "invalid" .Values.worker.replicas) }}
   replicas: {{ .Values.worker.replicas }}
+  {{- end }}
   selector:
     matchLabels: {{- include "fleetprof.selector" $part | nindent 6 }}
   template:
