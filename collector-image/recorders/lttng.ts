@@ -7,6 +7,7 @@ import { listIfThere } from '../host/files.ts';
 import { nearest } from '../probes/names.ts';
 import { innerPidOf, listProcesses, withDescendants } from '../targets/proc.ts';
 import { type Target, describeContainer } from '../targets/target.ts';
+import { type Buffers, buffersFor } from '../tracers/lttng/buffers.ts';
 import type { Traced } from '../tracers/lttng/collect.ts';
 import { Daemon } from '../tracers/lttng/daemon.ts';
 import { findMeeting, tracedPids } from '../tracers/lttng/meeting.ts';
@@ -15,7 +16,7 @@ import { workFolder } from '../tracers/output.ts';
 import { requireTracer } from '../tracers/tool.ts';
 import type { Recorder, RecorderContext } from './recorder.ts';
 
-/** Each has two daemons, and 4 MiB of buffers for each CPU. */
+/** Each has two daemons. */
 const MAX_CONTAINERS = 8;
 const TRACES = 'lttng-traces';
 
@@ -48,17 +49,27 @@ function warnOfUnmatched(
   }
 }
 
-async function armContainer(context: RecorderContext, index: number, pids: number[]): Promise<Session> {
+async function armContainer(
+  context: RecorderContext,
+  index: number,
+  pids: number[],
+  buffers: Buffers,
+): Promise<Session> {
   const { spec, target, rawFolder, resources } = context;
   const container = target.containers[index];
   const { pod, container: name } = container.info;
   const folderName = pod === undefined ? `host-${index}` : `${pod}_${name}`;
   const meeting = findMeeting(container, pids[0], resources);
-  const sandbox = new Sandbox(meeting, workFolder(resources), join(rawFolder, TRACES, folderName), spec);
+  const room = {
+    work: workFolder(resources),
+    trace: join(rawFolder, TRACES, folderName),
+    tmpBytes: buffers.roomBytes,
+  };
+  const sandbox = new Sandbox(meeting, room, spec);
   const daemon = new Daemon(container, meeting, sandbox);
   const { events } = spec.lttng!;
   try {
-    await daemon.arm(events, pids);
+    await daemon.arm(events, pids, buffers);
     if (!target.command)
       warnOfUnmatched(events, await daemon.tracepointsOf(pids), describeContainer(container.info), context);
   } catch (error) {
@@ -79,8 +90,10 @@ async function armAll(context: RecorderContext): Promise<Session[]> {
     const message = `lttng records ${MAX_CONTAINERS} of the ${linked.length} containers that use it on this node.`;
     warn({ code: 'LttngUnreachable', message });
   }
+  const chosen = linked.slice(0, MAX_CONTAINERS);
+  const buffers = buffersFor(chosen.length);
   const outcomes = await Promise.allSettled(
-    linked.slice(0, MAX_CONTAINERS).map(({ index, pids }) => armContainer(context, index, pids)),
+    chosen.map(({ index, pids }) => armContainer(context, index, pids, buffers)),
   );
   const sessions = outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? [outcome.value] : []));
   for (const outcome of outcomes) {

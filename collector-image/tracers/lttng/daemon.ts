@@ -5,6 +5,7 @@ import { lastWords } from '../../perf/refusal.ts';
 import { innerPidOf } from '../../targets/proc.ts';
 import type { Container } from '../../targets/target.ts';
 import { type Tool, requireTracer } from '../tool.ts';
+import type { Buffers } from './buffers.ts';
 import { APPS_SOCKET, type Meeting, isServed, unreachable } from './meeting.ts';
 import { PARENT, type Sandbox, TRACE } from './sandbox.ts';
 
@@ -31,9 +32,15 @@ export class Daemon {
   }
 
   /** Whether it succeeds or not, `end` follows. */
-  async arm(events: string[], pids: number[]): Promise<void> {
+  async arm(events: string[], pids: number[], { partBytes, parts }: Buffers): Promise<void> {
     await this.#launch();
-    await this.command('enable-channel', '--userspace', '--subbuf-size=1M', '--num-subbuf=4', 'events');
+    await this.command(
+      'enable-channel',
+      '--userspace',
+      `--subbuf-size=${partBytes}`,
+      `--num-subbuf=${parts}`,
+      'events',
+    );
     await this.command('add-context', ...CHANNEL, '--type=vpid', '--type=vtid', '--type=procname');
     await this.command('enable-event', ...CHANNEL, [...new Set(events)].join());
     if (this.#meeting.isShared)

@@ -18,12 +18,19 @@ export const TRACE = '/trace';
 /** The folder above the socket's, in the container. */
 export const PARENT = '/proc/self/fd/4';
 
+/** Where it may write: two folders of ours, and a /tmp in memory. */
+interface Room {
+  work: string;
+  trace: string;
+  tmpBytes: number;
+}
+
 export class Sandbox {
   readonly #prefix: string[];
   readonly #files: number[];
   readonly #spec: RecordingSpec;
 
-  constructor({ uid, groups, shm, parent }: Meeting, work: string, trace: string, spec: RecordingSpec) {
+  constructor({ uid, groups, shm, parent }: Meeting, { work, trace, tmpBytes }: Room, spec: RecordingSpec) {
     // A link in the container could lead through /proc into any process with the same user and group. None has this group.
     const gid = randomInt(2 ** 30, 2 ** 31);
     const [home, sockets] = [join(work, 'home'), join(work, 'home/.lttng')];
@@ -40,17 +47,8 @@ export class Sandbox {
         (path) => ['--dir', path, '--chmod', '755', path],
       ),
       ...['/dev/null', '/dev/urandom'].flatMap((path) => ['--dev-bind', path, path]),
-      ...[
-        '--proc',
-        '/proc',
-        '--symlink',
-        '/proc/self/fd/3',
-        '/dev/shm',
-        '--perms',
-        '1777',
-        '--tmpfs',
-        '/tmp',
-      ],
+      ...['--proc', '/proc', '--symlink', '/proc/self/fd/3', '/dev/shm'],
+      ...['--perms', '1777', '--size', String(tmpBytes), '--tmpfs', '/tmp'],
       ...['--bind', home, '/home', '--bind', sockets, '/var/run/lttng', '--bind', trace, TRACE],
       ...[
         '--cap-drop',

@@ -1,0 +1,24 @@
+/** LTTng's buffers count against the collector's memory, and it makes a set for each CPU that the kernel may have. */
+import { cpus } from 'node:os';
+import { readIfThere } from '../../host/files.ts';
+
+const ALL_BUFFERS_BYTES = 128 << 20;
+const [LEAST_PART_BYTES, MOST_PART_BYTES] = [4 << 10, 1 << 20];
+const PARTS = 4;
+/** For the metadata, and for each buffer's own bookkeeping. */
+const SPARE_BYTES_PER_CPU = 256 << 10;
+
+export interface Buffers {
+  partBytes: number;
+  parts: number;
+  /** What one container may take: enough for programs of two users. */
+  roomBytes: number;
+}
+
+export function buffersFor(containers: number): Buffers {
+  const last = /(\d+)\s*$/.exec(readIfThere('/sys/devices/system/cpu/possible') ?? '')?.[1];
+  const cpuCount = last === undefined ? cpus().length : Number(last) + 1;
+  const wanted = 2 ** Math.floor(Math.log2(ALL_BUFFERS_BYTES / (containers * cpuCount * PARTS)));
+  const partBytes = Math.min(MOST_PART_BYTES, Math.max(LEAST_PART_BYTES, wanted));
+  return { partBytes, parts: PARTS, roomBytes: 2 * cpuCount * (PARTS * partBytes + SPARE_BYTES_PER_CPU) };
+}
