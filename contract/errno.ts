@@ -6,5 +6,9 @@ const NAMES: Record<number, string> = {
   ...{ 38: 'ENOSYS', 104: 'ECONNRESET', 110: 'ETIMEDOUT', 111: 'ECONNREFUSED', 115: 'EINPROGRESS' },
 };
 
+const MAX_ERRNO = 4095;
+
+export const isError = (result: number): boolean => result < 0 && result >= -MAX_ERRNO;
+
 /** An error as the kernel returns it, with its name: `-2 ENOENT`. */
 export const formatErrno = (errno: number): string => `${-errno} ${NAMES[errno] ?? ''}`.trim();

@@ -86,3 +86,6 @@ export async function filterByPattern<Item>(
   using lines = new Lines(items.map(textOf));
   return (await lines.matching(pattern)).map((index) => items[index]);
 }
+
+/** For the name of an event, in which the schema allows no special character but `*`. */
+export const starPattern = (name: string): RegExp => new RegExp(`^${name.replace(/\*+/g, '.*')}$`);

@@ -105,8 +105,7 @@ export class Perf {
     const outcomes = await Promise.allSettled(arming);
     if (outcomes.some(({ status }) => status === 'rejected')) {
       const armed = outcomes.filter((outcome) => outcome.status === 'fulfilled').map(({ value }) => value);
-      await Promise.all(armed.map((perf) => perf.process.end()));
-      for (const { path } of armed) rmSync(path, { force: true });
+      await Promise.all(armed.map((perf) => perf.discard()));
     }
     return Promise.all(arming);
   }
@@ -118,6 +117,12 @@ export class Perf {
   /** Wakes perf to move what the kernel has buffered into the file. A perf that is busy doing so answers late. */
   async flush(): Promise<void> {
     if (!this.process.isBusy) await this.process.command('ping');
+  }
+
+  /** Ends it, and removes its file. */
+  async discard(): Promise<void> {
+    await this.process.end();
+    rmSync(this.path, { force: true });
   }
 
   /** Resolves when the file is complete and the events are closed. */

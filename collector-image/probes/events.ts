@@ -6,7 +6,7 @@ import { createHash } from 'node:crypto';
 import { errnoOf } from '../../contract/errors.ts';
 import { readIfThere } from '../host/files.ts';
 import { TRACEFS, tracefsCommand } from '../host/tracefs.ts';
-import { statOf } from '../targets/proc.ts';
+import { ownMark } from '../targets/proc.ts';
 import type { Site } from './sites.ts';
 
 export const EVENT_FILES = ['uprobe_events', 'kprobe_events'] as const;
@@ -45,7 +45,7 @@ export function defineEvent(
   sites: Site[],
   refused: (site: Site, errno: string) => void,
 ): DefinedEvent | undefined {
-  const group = `${groupPrefix(owner)}${process.pid}_${statOf(process.pid)?.startTicks}`;
+  const group = groupPrefix(owner) + ownMark();
   const event = { file, group, name: `calls_${process.pid}_${eventsMade++}` };
   const accepted = sites.filter((site) => {
     try {

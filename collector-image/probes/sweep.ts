@@ -1,17 +1,11 @@
 /** Removes the probes that a killed capture of the same owner left behind, and no others. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { mountTracefs } from '../host/tracefs.ts';
-import { argumentsOf, isAlive, listProcesses, statOf } from '../targets/proc.ts';
+import { argumentsOf, isOrphan, listProcesses } from '../targets/proc.ts';
 import { releaseOrphans } from '../tracers/ftrace/lease.ts';
 import { type ProbeEvent, groupPrefix, listEvents, removeEvent } from './events.ts';
 
 const WAIT_MS = 5000;
-
-function isOrphan({ group }: ProbeEvent): boolean {
-  const [pid, startTicks] = group.split('_').slice(-2).map(Number);
-  const maker = statOf(pid);
-  return !isAlive(maker) || maker.startTicks !== startTicks;
-}
 
 /** An orphaned perf ends by itself. One that is exiting has no arguments left, and may still hold events. */
 function mayBeOpen(events: ProbeEvent[]): boolean {
@@ -27,7 +21,7 @@ export async function sweep(owner: string, { mount = true } = {}): Promise<void>
   // Without tracefs there is nothing to sweep, and a capture that needs it says so.
   if (mount) await mountTracefs().catch(() => undefined);
   releaseOrphans();
-  const orphans = listEvents(groupPrefix(owner)).filter(isOrphan);
+  const orphans = listEvents(groupPrefix(owner)).filter(({ group }) => isOrphan(group));
   if (orphans.length === 0) return;
   for (const deadline = Date.now() + WAIT_MS; mayBeOpen(orphans); await sleep(20)) {
     if (Date.now() > deadline) return;

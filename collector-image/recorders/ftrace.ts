@@ -71,8 +71,7 @@ export const ftrace: Recorder = {
     const perf = await Perf.arm({ ...inTarget(context, TRACER_FILES.ftraceTasks, []), bytesPerCpuSecond: 0 });
     const order = { ...spec.ftrace!, scope: scopeOf(target), deadlineSeconds: deadlineSecondsOf(spec) };
     const holder = await startHolder({ ...order, pagesFolder }).catch(async (error: unknown) => {
-      await perf.process.end();
-      rmSync(perf.path, { force: true });
+      await perf.discard();
       throw error;
     });
     holder.warnings.forEach(warn);

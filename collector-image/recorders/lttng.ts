@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { Failure, messageOf } from '../../contract/errors.ts';
 import { TRACER_FILES, type TracerManifests } from '../../contract/tracers.ts';
 import { listIfThere } from '../host/files.ts';
+import { starPattern } from '../host/pattern.ts';
 import { nearest } from '../probes/names.ts';
 import { innerPidOf, listProcesses, withDescendants } from '../targets/proc.ts';
 import { type Target, describeContainer } from '../targets/target.ts';
@@ -42,7 +43,7 @@ function warnOfUnmatched(
   { warn }: RecorderContext,
 ): void {
   for (const pattern of patterns) {
-    const expression = new RegExp(`^${pattern.replace(/\*+/g, '.*')}$`);
+    const expression = starPattern(pattern);
     if (known.some((name) => expression.test(name))) continue;
     const message = `lttng: ${where} has no tracepoint ${pattern} so far; the nearest are ${nearest(pattern, known).join(', ')}`;
     warn({ code: 'TracepointNotFound', message });

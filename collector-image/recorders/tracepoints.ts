@@ -2,6 +2,7 @@
 import { Failure } from '../../contract/errors.ts';
 import type { RecordingSpec } from '../../contract/spec/session.ts';
 import { listIfThere, readIfThere } from '../host/files.ts';
+import { starPattern } from '../host/pattern.ts';
 import { TRACEFS, mountTracefs, tracefsFormat } from '../host/tracefs.ts';
 import { armOne, inTarget } from '../perf/tracepoints.ts';
 import { nearest } from '../probes/names.ts';
@@ -15,7 +16,7 @@ type Wanted = NonNullable<RecordingSpec['tracepoints']>[number];
 
 function eventsOf({ event, filter = '' }: Wanted): string[] {
   const [system, name] = event.split(':');
-  const pattern = new RegExp(`^${name.replace(/\*+/g, '.*')}$`);
+  const pattern = starPattern(name);
   const events = listIfThere(`${TRACEFS}/events/${system}`)
     .filter((each) => pattern.test(each) && tracefsFormat(`${system}:${each}`))
     .map((each) => `${system}:${each}`);

@@ -72,6 +72,16 @@ export function pinned(processes: ProcessStat[]): (pid: number) => boolean {
   return (pid) => born.has(pid) && statOf(pid)?.startTicks === born.get(pid);
 }
 
+/** `PID_STARTTIME`, for the names of what we leave in the kernel. No later process has it. */
+export const ownMark = (): string => `${process.pid}_${statOf(process.pid)?.startTicks}`;
+
+/** Whether the process has ended whose mark stands at the end of this name. */
+export function isOrphan(name: string): boolean {
+  const [pid, startTicks] = name.split('_').slice(-2).map(Number);
+  const maker = statOf(pid);
+  return !isAlive(maker) || maker.startTicks !== startTicks;
+}
+
 export const listPids = (): number[] => readdirSync('/proc').map(Number).filter(Boolean);
 
 export const listProcesses = (pids = listPids()): ProcessStat[] => pids.map(statOf).filter(isAlive);

@@ -74,7 +74,7 @@ export function storedFiles(result: OpenResult): ResultFiles {
         object && {
           name: path,
           identity: JSON.stringify(object),
-          // stream/consumers goes by way of a Blob, which costs more than decoding the page.
+          // stream/consumers goes by way of a Blob, and a window reads dozens of pages.
           read: async (offset, length) =>
             Buffer.concat(await Array.fromAsync<Buffer>(await store.read(object.key, { offset, length }))),
         }

@@ -11,10 +11,10 @@ import { Failure } from '../../../contract/errors.ts';
 import { listIfThere, readIfThere } from '../../host/files.ts';
 import { TRACEFS } from '../../host/tracefs.ts';
 import { listEvents, removeEvent } from '../../probes/events.ts';
-import { isAlive, seesWholeMachine, statOf } from '../../targets/proc.ts';
+import { isOrphan, ownMark, seesWholeMachine } from '../../targets/proc.ts';
 
 const INSTANCES = `${TRACEFS}/instances`;
-const LEASE = /^(fleetprof_ftrace_(\d+)_(\d+))\.([\w-]+)\.(\d+)\.([01]{3})$/;
+const LEASE = /^(fleetprof_ftrace_\d+_\d+)\.([\w-]+)\.(\d+)\.([01]{3})$/;
 const SWITCHES = ['options/function-fork', 'options/event-fork', 'tracing_on'];
 const USUAL_BUFFER_KB = '1408';
 /** Those that we set. Each reads as nothing, a remark or zero while it is not in use. */
@@ -69,7 +69,7 @@ export function acquire(): Lease {
     /(\d+)\)?$/.exec(read(`${TRACEFS}/buffer_size_kb`))?.[1] ?? USUAL_BUFFER_KB,
     SWITCHES.map((file) => read(`${TRACEFS}/${file}`) || '0').join(''),
   ];
-  const name = `fleetprof_ftrace_${process.pid}_${statOf(process.pid)?.startTicks}.${saved.join('.')}`;
+  const name = `fleetprof_ftrace_${ownMark()}.${saved.join('.')}`;
   mkdirSync(`${INSTANCES}/${name}`);
   const lease = leaseNamed(name);
   const use = otherUse(lease);
@@ -80,7 +80,7 @@ export function acquire(): Lease {
 
 /** Nobody may have the lease's buffers open. */
 export function release({ name, group, folder }: Lease): void {
-  const [clock, bufferKb, switches] = LEASE.exec(name)!.slice(4);
+  const [clock, bufferKb, switches] = LEASE.exec(name)!.slice(2);
   const put = (path: string, value: string): void => {
     try {
       writeFileSync(path, value);
@@ -109,9 +109,6 @@ export function release({ name, group, folder }: Lease): void {
 
 /** Only processes that see the whole machine take leases, and only they can tell whether a holder lives. */
 export function releaseOrphans(): void {
-  for (const name of seesWholeMachine() ? leases() : []) {
-    const [pid, startTicks] = LEASE.exec(name)!.slice(2, 4).map(Number);
-    const holder = statOf(pid);
-    if (!isAlive(holder) || holder.startTicks !== startTicks) release(leaseNamed(name));
-  }
+  for (const lease of seesWholeMachine() ? leases().map(leaseNamed) : [])
+    if (isOrphan(lease.group)) release(lease);
 }

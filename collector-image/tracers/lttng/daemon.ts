@@ -19,14 +19,14 @@ const CHANNEL = ['--userspace', '--channel=events'];
 const causeIn = (stderr: string): string => lastWords(stderr.replace(/.*'tracing'.*/g, ''));
 
 export class Daemon {
-  readonly sandbox: Sandbox;
+  readonly #sandbox: Sandbox;
   readonly #meeting: Meeting;
   readonly #container: Container;
   #tool: Tool | undefined;
   #madeFolder = false;
 
   constructor(container: Container, meeting: Meeting, sandbox: Sandbox) {
-    this.sandbox = sandbox;
+    this.#sandbox = sandbox;
     this.#meeting = meeting;
     this.#container = container;
   }
@@ -67,7 +67,7 @@ export class Daemon {
 
   async command(...args: string[]): Promise<string> {
     const lttng = requireTracer('lttng', 'lttng-tools');
-    const { isOk, stdout, stderr } = await this.sandbox.run(lttng, '--no-sessiond', ...args);
+    const { isOk, stdout, stderr } = await this.#sandbox.run(lttng, '--no-sessiond', ...args);
     if (!isOk) throw new Failure('LttngFailed', `lttng ${args[0]} failed: ${causeIn(stderr)}`);
     return stdout;
   }
@@ -77,9 +77,9 @@ export class Daemon {
     const folder = `${PARENT}/${this.#meeting.name}`;
     if (this.#tool) {
       await this.#tool.stop();
-      await this.sandbox.run('rm', '--force', `${folder}/${APPS_SOCKET}`);
+      await this.#sandbox.run('rm', '--force', `${folder}/${APPS_SOCKET}`);
     }
-    if (this.#madeFolder) await this.sandbox.run('rmdir', folder);
+    if (this.#madeFolder) await this.#sandbox.run('rmdir', folder);
   }
 
   async #launch(): Promise<void> {
@@ -90,14 +90,14 @@ export class Daemon {
         `has a session daemon at ${path} already: its own, or another session's`,
       );
     const folder = `${PARENT}/${name}`;
-    this.#madeFolder = (await this.sandbox.run('mkdir', folder)).isOk;
-    if (!(await this.sandbox.run('test', '-d', folder, '-a', '-w', folder)).isOk) {
+    this.#madeFolder = (await this.#sandbox.run('mkdir', folder)).isOk;
+    if (!(await this.#sandbox.run('test', '-d', folder, '-a', '-w', folder)).isOk) {
       const remedy =
         uid === 0 ? 'mount an emptyDir there' : 'set LTTNG_HOME to a writable folder, such as /dev/shm';
       throw unreachable(this.#container, `cannot write in ${path}: ${remedy}`);
     }
     const sessiond = requireTracer('lttng-sessiond', 'lttng-tools');
-    const tool = this.sandbox.start([sessiond, '--no-kernel', `--apps-sock=${folder}/${APPS_SOCKET}`]);
+    const tool = this.#sandbox.start([sessiond, '--no-kernel', `--apps-sock=${folder}/${APPS_SOCKET}`]);
     this.#tool = tool;
     // With the buffers in the sandbox, the container's /dev/shm does not fill.
     const create = ['create', 'fleetprof', `--output=${TRACE}`, '--shm-path=/tmp/buffers'];

@@ -55,7 +55,7 @@ function withSystemMap(folder: string): string[] {
 }
 
 /** Its errors, each with its line in the user's script where it has one. */
-export function errorsIn(stderr: string, lineCount: number): string {
+function errorsIn(stderr: string, lineCount: number): string {
   const lines = stderr.split('\n');
   const errors = lines.flatMap((line, index) => {
     const text = /^(?:parse|semantic) error: (.*)|(error: .*)/.exec(line)?.slice(1).find(Boolean);

@@ -24,7 +24,7 @@ export type Calls = {
   outcome: Uint8Array;
 };
 
-const emptyCalls = (length: number): Calls => ({
+export const emptyCalls = (length: number): Calls => ({
   function: new Int32Array(length),
   thread: new Int32Array(length),
   goroutine: new Int32Array(length),

@@ -15,6 +15,8 @@ import { joinCalls } from './join.ts';
 import { type Failed, GraphPairing, type Surroundings } from './pairing.ts';
 
 const MAX_CAUSES = 8;
+/** The work of our own return probes, which function_graph sees too. */
+const OUR_OWN = /kprobe|kretprobe|rethook/;
 
 function open(path: string): TraceDat {
   try {
@@ -80,7 +82,8 @@ export const analyseFtrace: Analyser = async ({ manifest, folder, files: [tasksF
       entryOf(functions, address, () => {
         const unnamed = { name: `0x${BigInt.asUintN(64, BigInt(address)).toString(16)}`, binary: KERNEL };
         const { name, binary } = kernel.find(address) ?? unnamed;
-        return { name, index: names.indexOf(name + binary, { label: name, name, binary }) };
+        const index = names.indexOf(name + binary, { label: name, name, binary });
+        return { index, isOurs: OUR_OWN.test(name) };
       }),
     onFailure(root, beneath) {
       entryOf(failures, `${root.function} ${root.errno}`, () => ({ root, beneath, calls: 0 })).calls++;

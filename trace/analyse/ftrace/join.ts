@@ -2,7 +2,7 @@
 import { type SliceName, UNFINISHED } from '../../model.ts';
 import type { TraceBuilder } from '../builder.ts';
 import { nestCalls } from '../calls/nesting.ts';
-import { type Calls, OPEN, RETURNED } from '../calls/pairing.ts';
+import { OPEN, RETURNED, emptyCalls } from '../calls/pairing.ts';
 import { slicesOf } from '../slices.ts';
 import type { GraphPairing } from './pairing.ts';
 
@@ -10,14 +10,8 @@ export function joinCalls(builder: TraceBuilder, kernel: GraphPairing, kernelNam
   const probed = slicesOf(builder, 'calls');
   const [probedCount, kernelCount] = [probed?.track.length ?? 0, kernel.function.length];
   const length = probedCount + kernelCount;
-  const calls: Calls = {
-    function: new Int32Array(length),
-    thread: new Int32Array(length),
-    goroutine: new Int32Array(length).fill(-1),
-    startNs: new Float64Array(length),
-    endNs: new Float64Array(length),
-    outcome: new Uint8Array(length),
-  };
+  const calls = emptyCalls(length);
+  calls.goroutine.fill(-1);
   const errno = new Float64Array(length);
   const names = [...(probed?.names ?? [])];
   // Only functions that were called get a name, and so a row in the summary.

@@ -5,8 +5,6 @@ import { OPEN, RETURNED } from '../calls/pairing.ts';
 import { Column } from '../column.ts';
 import { entryOf } from '../rows.ts';
 
-/** The work of our own return probes, which function_graph sees too. */
-const OUR_OWN = /kprobe|kretprobe|rethook/;
 const NONE = -1;
 
 interface Frame {
@@ -35,7 +33,7 @@ interface Task {
 }
 
 export interface Surroundings {
-  functionAt(address: number): { index: number; name: string };
+  functionAt(address: number): { index: number; isOurs: boolean };
   threadAt(tid: number, timeNs: number): ThreadIndex;
   /** An outermost call returned an error, after those beneath it. */
   onFailure(root: Failed, beneath: Failed[]): void;
@@ -59,14 +57,14 @@ export class GraphPairing {
   /** `key` tells the task. Events come in order of time. */
   add(event: GraphEvents, key: number): void {
     const task = entryOf(this.#tasks, key, (): Task => ({ open: [], failed: [] }));
-    const { index, name } = this.#around.functionAt(event.address);
+    const { index, isOurs } = this.#around.functionAt(event.address);
     if (event.kind === 'return') return this.#returned(task, index, event.errno);
 
     // Frames that are deeper than this event have lost their exits.
     const { open } = task;
     const firstGone = event.depth + (event.kind === 'exit' ? 1 : 0);
     while (open.length > 0 && open.at(-1)!.depth >= firstGone) open.pop();
-    if (event.kind === 'entry') this.#enter(task, event, index, OUR_OWN.test(name));
+    if (event.kind === 'entry') this.#enter(task, event, index, isOurs);
     else if (open.at(-1)?.function === index && open.at(-1)?.depth === event.depth) this.#exit(task, event);
     // Until its exit, a call lasts as long as it is known to.
     for (const { call } of open) if (call !== NONE) this.endNs.values[call] = event.timeNs;

@@ -1,4 +1,5 @@
 /** `syscalls`: each call as a slice, and what each process read and wrote. */
+import { isError } from '../../../contract/errno.ts';
 import type { ProcessSyscalls } from '../../../contract/waiting.ts';
 import { type ThreadIndex, UNFINISHED } from '../../model.ts';
 import type { TinyIo } from '../../node-facts.ts';
@@ -11,7 +12,6 @@ import { Slices } from '../slices.ts';
 import { syscallNamer } from './names.ts';
 
 const MAX_PROCESSES = 200;
-const MAX_ERRNO = 4095;
 const TINY_BYTES = 4096;
 /** Shorter runs are how any program reads a header or prints a line. */
 const TINY_RUN = 32;
@@ -22,8 +22,6 @@ const TRANSFERS: [RegExp, 'reads' | 'writes', boolean][] = [
   [/^(readv|preadv2?|recvmsg)$/, 'reads', false],
   [/^(writev|pwritev2?|sendmsg|sendfile)$/, 'writes', false],
 ];
-
-export const isError = (result: number): boolean => result < 0 && result >= -MAX_ERRNO;
 
 interface Kind {
   name: string;

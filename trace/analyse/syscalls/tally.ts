@@ -1,11 +1,12 @@
 /** The summary's `syscalls` and `syscallsByProcess`. */
+import { isError } from '../../../contract/errno.ts';
 import type { ProcessSyscalls } from '../../../contract/waiting.ts';
 import { UNFINISHED } from '../../model.ts';
 import { Latencies, exactBudget } from '../latencies.ts';
 import { entryOf, largest } from '../rows.ts';
 import { slicesOf } from '../slices.ts';
 import type { Tally } from '../tally.ts';
-import { busiestProcesses, isError } from './analyse.ts';
+import { busiestProcesses } from './analyse.ts';
 
 export function tallySyscalls(): Tally {
   const budget = exactBudget();

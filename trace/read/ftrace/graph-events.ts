@@ -1,10 +1,10 @@
 /** The events of function_graph and of our return probes, on one CPU. */
+import { isError } from '../../../contract/errno.ts';
 import { i64 } from '../format.ts';
 import type { Tracepoint } from '../tracepoint.ts';
 import { type Extent, PageEvents } from './pages.ts';
 
 const TID_AT = 4;
-const MAX_ERRNO = 4095;
 
 type Kind = 'entry' | 'exit' | 'return';
 
@@ -69,7 +69,7 @@ export class GraphEvents implements Disposable {
       }
       // A function that returns an int leaves the upper half zero.
       const upper = view.getInt32(at + layout.detailAt + 4, true);
-      this.errno = detail < 0 && detail >= -MAX_ERRNO && (upper === 0 || upper === -1) ? -detail : 0;
+      this.errno = isError(detail) && (upper === 0 || upper === -1) ? -detail : 0;
       this.caller = layout.callerAt === undefined ? 0 : i64(view, at + layout.callerAt);
       return true;
     }

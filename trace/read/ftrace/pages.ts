@@ -6,9 +6,10 @@
  *   type     1 to 28: that many words of data follow        0: a word of length, which counts itself, then data
  *            29: padding, with a word of length             30, 31: a word with the time's higher bits
  */
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { Malformed } from '../cursor.ts';
 import { viewOf } from '../format.ts';
+import { FileRange } from '../source.ts';
 
 const DATA_AT = 16;
 const USED_MASK = (1 << 27) - 1;
@@ -36,11 +37,9 @@ export class PageEvents implements Disposable {
   sizeBytes = 0;
   timeNs = 0;
   readonly #buffer: Buffer;
-  readonly #fd: number;
+  readonly #range: FileRange;
   readonly #pageBytes: number;
   readonly #originNs: bigint;
-  readonly #end: number;
-  #position: number;
   #filled = 0;
   #nextPage = 0;
   #nextEvent = 0;
@@ -51,9 +50,7 @@ export class PageEvents implements Disposable {
     this.view = viewOf(this.#buffer);
     this.#pageBytes = pageBytes;
     this.#originNs = originNs;
-    this.#position = offset;
-    this.#end = offset + sizeBytes;
-    this.#fd = openSync(path, 'r');
+    this.#range = new FileRange(openSync(path, 'r'), offset, offset + sizeBytes);
   }
 
   next(): boolean {
@@ -81,14 +78,12 @@ export class PageEvents implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    closeSync(this.#fd);
+    closeSync(this.#range.fd);
   }
 
   #turnPage(): boolean {
     if (this.#nextPage + this.#pageBytes > this.#filled) {
-      const wanted = Math.min(this.#buffer.length, this.#end - this.#position);
-      this.#filled = wanted > 0 ? readSync(this.#fd, this.#buffer, 0, wanted, this.#position) : 0;
-      this.#position += this.#filled;
+      this.#filled = this.#range.read(this.#buffer, 0, this.#buffer.length);
       this.#nextPage = 0;
       if (this.#filled < this.#pageBytes) return false;
     }
