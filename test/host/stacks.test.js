@@ -87,7 +87,7 @@ for (const [kind, flags, compiler = 'gcc', ...more] of [
     const file = await record(DWARF, await compile('stacks/ordinary.c', flags, { compiler }), 'mix', '400');
     const ours = await analyse(file);
     assertShare(whileRunning(ours), /^_start;.*;main(;|$)/, 0.99);
-    assertShare(matching(ours.user, /handler/), /;main;mix;through_signal;.+;handler(;leaf)?$/, 1);
+    assertShare(matching(ours.user, /;handler(;|$)/), /;main;mix;through_signal;.+;handler(;leaf)?$/, 1);
     assertShare(matching(ours.user, /compare$/), /;main;mix;through_libc;.+;compare$/, 1);
     assertShare(matching(ours.user, /leaf/), /;(mix;realigned|handler);leaf$/, 1);
     assertShare(
