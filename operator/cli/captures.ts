@@ -1,6 +1,6 @@
 /** `fleetprof convert` on what a session recorded. Only its manifest tells what its probes and other events mean. */
-import { constants, existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
-import { cp } from 'node:fs/promises';
+import { type Dirent, constants, existsSync, mkdirSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { copyFile, cp } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { UsageError } from '../../contract/errors.ts';
 import { MANIFEST, SYMBOLS, nodeFolder, rawFolder } from '../../contract/layout.ts';
@@ -42,15 +42,28 @@ export function analyseOne(captures: string[]): Promise<Trace> {
 /** False when there is nothing to copy. */
 async function copyFolder(from: string, to: string): Promise<boolean> {
   if (!existsSync(from) || (existsSync(to) && realpathSync(from) === realpathSync(to))) return false;
-  await cp(from, to, { recursive: true, mode: constants.COPYFILE_FICLONE });
+  mkdirSync(to, { recursive: true });
+  const copy = (entry: Dirent): Promise<void> => {
+    const [source, target] = [join(from, entry.name), join(to, entry.name)];
+    return entry.isFile()
+      ? copyFile(source, target, constants.COPYFILE_FICLONE)
+      : cp(source, target, { recursive: true });
+  };
+  await Promise.all(readdirSync(from, { withFileTypes: true }).map(copy));
   return true;
 }
 
 async function convertNode(raw: string, out: string, folder: string): Promise<Summary> {
   const copy = join(out, rawFolder(basename(raw)));
   const trace = await analyseCapture(raw, symbolsOf(raw));
-  if (await copyFolder(raw, copy)) await dropStackCopies(copy, symbolsOf(raw));
-  return writeResult(trace, folder, await loadViewer());
+  const viewer = await loadViewer();
+  const keepRaw = async (): Promise<unknown> =>
+    (await copyFolder(raw, copy)) && dropStackCopies(copy, symbolsOf(raw));
+  // Other threads copy while this one writes the result. Stack copies are dropped even if that fails.
+  const [kept, written] = [keepRaw(), writeResult(trace, folder, viewer)];
+  await Promise.allSettled([kept, written]);
+  await kept;
+  return written;
 }
 
 /** `out` may be the result that the captures are in. They are not changed. */

@@ -6,11 +6,12 @@ import type { NodeFacts } from '../node-facts.ts';
 import type { PerfEvent } from '../read/event.ts';
 import { PerfFile, type ReadTotals } from '../read/perf-file.ts';
 import type { SymbolSource } from '../symbols/source.ts';
+import { lookUp } from './counting-sort.ts';
 import { addEventCount } from './event-counts.ts';
 import { Interner } from './interner.ts';
 import { keptWarnings } from './kept-warnings.ts';
 import { Recording, type TaskChange } from './recording.ts';
-import { StackTree } from './stack-tree.ts';
+import { StackPaths } from './stack-paths.ts';
 
 /** What is known of a node before its recordings are read. */
 export interface NodeInfo {
@@ -25,6 +26,8 @@ export interface NodeInfo {
 
 const keyOf = ({ name, binary, kind }: Frame): string => `${kind}\0${binary}\0${name}`;
 
+const byName = (a: Frame, b: Frame): number => (a.name < b.name ? -1 : a.name > b.name ? 1 : 0);
+
 export class TraceBuilder {
   readonly node: NodeInfo;
   readonly symbols: SymbolSource;
@@ -32,11 +35,13 @@ export class TraceBuilder {
   originNs: bigint | undefined;
   startEpochMs: number | undefined;
   durationNs = 0;
+  /** The first thread of each name then stands for all. */
+  joinsThreadsByName = false;
   readonly samples: SampleSet[] = [];
   readonly slices: SliceSet[] = [];
   readonly facts: NodeFacts = {};
-  /** Its frames are ids from `symbols` or from `frame()`. */
-  readonly stacks = new StackTree();
+  /** Its frames are ids from `symbols` or from `frame()`. Until `finish`, `samples` have its ids for stacks. */
+  readonly paths = new StackPaths();
   /** Those of the first recording, in order of time. */
   taskChanges: TaskChange[] | undefined;
 
@@ -63,7 +68,9 @@ export class TraceBuilder {
   }
 
   thread(task: Pick<Thread, 'pid' | 'tid' | 'process' | 'name'>, container?: number): ThreadIndex {
-    const key = [task.pid, task.tid, container, task.process, task.name].join('\0');
+    const key = this.joinsThreadsByName
+      ? task.name
+      : [task.pid, task.tid, container, task.process, task.name].join('\0');
     const names = container === undefined ? undefined : this.node.containers[container];
     return this.#threads.indexOf(key, { node: this.node.name, ...names, ...task });
   }
@@ -124,27 +131,14 @@ export class TraceBuilder {
     };
   }
 
-  /** Names are known only now. Where two ids turn out to be one function, their stacks become one too. */
+  /** Names are known only now. With the frames in order of name, the tree is in a flame graph's order. */
   #nameStacks(): { frames: Frame[]; stacks: StackTable } {
     const frames = new Interner<Frame>();
     const indexOf = (frame: Frame): number => frames.indexOf(keyOf(frame), frame);
-    const named = this.symbols.frames().map(indexOf);
-    const own = this.#ownFrames.values.map(indexOf);
-    const { parent, frame: ids } = this.stacks.finish();
-    const frame = ids.map((id) => (id < 0 ? own[~id] : named[id]));
-    if (frames.values.length === named.length + own.length) {
-      return { frames: frames.values, stacks: { parent, frame } };
-    }
-
-    const merged = new StackTree(parent.length);
-    const renumbered = new Int32Array(parent.length);
-    const renumber = (stack: number): number => (stack < 0 ? stack : renumbered[stack]);
-    for (let stack = 0; stack < parent.length; stack++) {
-      renumbered[stack] = merged.child(renumber(parent[stack]), frame[stack]);
-    }
-    for (const { stack } of this.samples) {
-      for (let row = 0; row < stack.length; row++) stack[row] = renumber(stack[row]);
-    }
-    return { frames: frames.values, stacks: merged.finish() };
+    const [named, own] = [this.symbols.frames(), this.#ownFrames.values];
+    for (const frame of [...named, ...own].sort(byName)) indexOf(frame);
+    const { stackOfPath, ...stacks } = this.paths.finish(named.map(indexOf), own.map(indexOf));
+    for (const { stack } of this.samples) lookUp(stackOfPath, stack, stack);
+    return { frames: frames.values, stacks };
   }
 }

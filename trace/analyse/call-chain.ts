@@ -11,7 +11,7 @@ const ABI_64_BIT = 2;
 /** A hypervisor's or a guest's. */
 const MODE_OTHER = 0;
 /** Twice what the largest record can list, which leaves as many again for the unwinder. */
-const MAX_FRAMES = 2 * 8192;
+export const MAX_FRAMES = 2 * 8192;
 
 export const hasStackCopy = (sample: Sample): boolean => sample.event.has(format.SAMPLE_STACK_USER);
 

@@ -16,19 +16,26 @@ export class Column<T extends Values> {
   /** Replaced as it grows: do not keep it across a `push`. */
   values: T;
   length = 0;
+  #capacity = FIRST_CAPACITY;
 
   constructor(kind: new (length: number) => T) {
     this.values = new kind(FIRST_CAPACITY);
   }
 
   push(value: number): void {
-    if (this.length === this.values.length) this.#grow(this.length);
+    if (this.length === this.#capacity) this.#grow(this.length);
     this.values[this.length++] = value;
+  }
+
+  append(values: Values, from: number, to: number): void {
+    const at = this.length;
+    this.extend(at + to - from);
+    this.values.set(values.subarray(from, to), at);
   }
 
   /** Adds zeros until it is at least this long. */
   extend(length: number): void {
-    if (length > this.values.length) this.#grow(length);
+    if (length > this.#capacity) this.#grow(length);
     if (length > this.length) this.length = length;
   }
 
@@ -37,6 +44,6 @@ export class Column<T extends Values> {
   }
 
   #grow(length: number): void {
-    this.values = widened(this.finish(), GROWTH * length);
+    this.values = widened(this.finish(), (this.#capacity = GROWTH * length));
   }
 }

@@ -1,14 +1,12 @@
 /** The `cpu` recorder: samples with their stacks, one set for each event. */
-import type { Visitor } from '../read/decoder.ts';
+import type { SampleBatch } from '../read/batch.ts';
 import type { PerfEvent } from '../read/event.ts';
 import { SAMPLE_STACK_USER } from '../read/format.ts';
-import type { Sample } from '../read/sample.ts';
 import { chainLimitWarnings } from '../unwind/ends.ts';
 import type { Analyser } from './analyser.ts';
 import type { TraceBuilder } from './builder.ts';
 import type { Recording } from './recording.ts';
-import { type SampleBatch, type SampleRows, TimedRows } from './sample-rows.ts';
-import { BATCH } from './stack-resolver.ts';
+import { type SampleRows, TimedRows } from './sample-rows.ts';
 
 interface EventRows {
   event: PerfEvent;
@@ -17,55 +15,46 @@ interface EventRows {
   truncated: number;
 }
 
-/** Collects a recording's samples in batches, and hands each run of one event's to its rows. */
-class Batcher {
-  readonly #recording: Recording;
-  readonly #byName: Map<string, EventRows>;
-  readonly #Rows: new () => SampleRows;
-  readonly #event = new Int32Array(BATCH);
-  readonly #batch: SampleBatch = {
-    thread: new Int32Array(BATCH),
-    stack: new Int32Array(BATCH),
-    weight: new Float64Array(BATCH),
-    timeNs: new Float64Array(BATCH),
-  };
-  #length = 0;
+interface Span {
+  firstNs: number;
+  lastNs: number;
+}
 
-  constructor(recording: Recording, byName: Map<string, EventRows>, Rows: new () => SampleRows) {
-    this.#recording = recording;
-    this.#byName = byName;
-    this.#Rows = Rows;
+function widen(span: Span, timeNs: Float64Array, from: number, to: number): void {
+  for (let row = from; row < to; row++) {
+    if (timeNs[row] < span.firstNs) span.firstNs = timeNs[row];
+    if (timeNs[row] > span.lastNs) span.lastNs = timeNs[row];
   }
+}
 
-  add(sample: Sample): void {
-    const row = this.#length++;
-    this.#event[row] = sample.event.index;
-    this.#batch.thread[row] = this.#recording.threadOf(sample.pid, sample.tid);
-    this.#batch.weight[row] = sample.period;
-    this.#batch.timeNs[row] = sample.timeNs;
-    this.#recording.queueStack(sample);
-    if (this.#length === BATCH) this.flush();
-  }
+/** Counts the truncated stacks on the way. */
+function endOfEvent(
+  event: Int32Array,
+  truncated: Int32Array,
+  set: EventRows,
+  from: number,
+  to: number,
+): number {
+  let end = from;
+  for (; end < to && event[end] === event[from]; end++) set.truncated += truncated[end];
+  return end;
+}
 
-  flush(): void {
-    const length = this.#length;
-    if (length === 0) return;
-    this.#length = 0;
-    const { stacks, truncated } = this.#recording.resolveStacks();
-    this.#batch.stack = stacks;
-    for (let from = 0, to = 0; from < length; from = to) {
-      const set = this.#setFor(this.#recording.events[this.#event[from]]);
-      for (; to < length && this.#event[to] === this.#event[from]; to++) set.truncated += truncated[to];
-      set.samples += to - from;
-      set.rows.addAll(this.#batch, from, to);
-    }
-  }
-
-  #setFor(event: PerfEvent): EventRows {
-    let set = this.#byName.get(event.name);
-    if (!set)
-      this.#byName.set(event.name, (set = { event, rows: new this.#Rows(), samples: 0, truncated: 0 }));
-    return set;
+/** Hands each run of one event's samples to its rows. */
+function addBatch(
+  recording: Recording,
+  setOf: (event: PerfEvent) => EventRows,
+  batch: SampleBatch,
+  from: number,
+  to: number,
+): void {
+  const { thread, stack, truncated } = recording.resolve(batch, from, to);
+  const columns = { thread, stack, weight: batch.period, timeNs: batch.timeNs };
+  for (let end; from < to; from = end) {
+    const set = setOf(batch.events[batch.event[from]]);
+    end = endOfEvent(batch.event, truncated, set, from, to);
+    set.samples += end - from;
+    set.rows.addAll(columns, from, end);
   }
 }
 
@@ -77,25 +66,27 @@ export async function addSamples(
   builder: TraceBuilder,
   recordings: Recording[],
   Rows: new () => SampleRows,
-): Promise<{ firstNs: number; lastNs: number }> {
+): Promise<Span> {
   const byName = new Map<string, EventRows>();
   const span = { firstNs: Infinity, lastNs: -Infinity };
+  function setOf(event: PerfEvent): EventRows {
+    let set = byName.get(event.name);
+    if (!set) byName.set(event.name, (set = { event, rows: new Rows(), samples: 0, truncated: 0 }));
+    return set;
+  }
+
   for (const recording of recordings) {
-    const batcher = new Batcher(recording, byName, Rows);
     const mayHaveCalls = Rows === TimedRows && recording.events.some((event) => event.isTracepoint);
     const pairs = mayHaveCalls
       ? (await import('./calls/perf-probe.ts')).probePairsOf(recording, builder)
       : undefined;
-    const visitor: Visitor = {
-      sample(sample) {
-        if (!pairs?.takes(sample)) batcher.add(sample);
-        if (sample.timeNs < span.firstNs) span.firstNs = sample.timeNs;
-        if (sample.timeNs > span.lastNs) span.lastNs = sample.timeNs;
+    await recording.read({
+      samples(batch, from, to) {
+        widen(span, batch.timeNs, from, to);
+        addBatch(recording, setOf, batch, from, pairs ? pairs.take(batch, from, to) : to);
       },
-      release: () => batcher.flush(),
       lost: () => pairs?.noteLoss(),
-    };
-    await recording.read(visitor);
+    });
     pairs?.finish(span.firstNs);
   }
   for (const { event, rows, samples, truncated } of [...byName.values()].sort(

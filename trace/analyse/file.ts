@@ -9,7 +9,8 @@ import { TraceBuilder } from './builder.ts';
 import { addSamples } from './cpu.ts';
 import { keptWarnings } from './kept-warnings.ts';
 import { Recording } from './recording.ts';
-import { SummedRows, TimedRows } from './sample-rows.ts';
+import { TimedRows } from './sample-rows.ts';
+import { SummedRows } from './summed-rows.ts';
 
 const KERNEL = '[kernel.kallsyms]';
 /** perf writes the kernel's mapping before those of its modules and of any process. */
@@ -63,11 +64,12 @@ export async function fileBuilder(file: PerfFile): Promise<TraceBuilder> {
   return new TraceBuilder({ ...node, containers: [], processes: [], recordings: 1 }, symbols);
 }
 
-/** With `sums`, samples are added up as they are read: enough for a flame graph, but not for a time chart. */
+/** With `sums`, samples are added up as they are read, and threads of one name are one: enough for a flame graph. */
 export async function analyseFile(path: string, { sums = false } = {}): Promise<Trace> {
   const file = new PerfFile(path);
   const { metadata } = file;
   const builder = await fileBuilder(file);
+  builder.joinsThreadsByName = sums;
   try {
     for (const warning of keptWarnings(file)) builder.warn(warning);
     const recording = new Recording(file, builder);

@@ -1,5 +1,6 @@
 import type { Distribution } from '../../contract/waiting.ts';
 import { Column } from './column.ts';
+import { select } from './select.ts';
 
 /** Steps per doubling once values are no longer kept one by one: percentiles are then within 0.3%. */
 const STEPS = 128;
@@ -60,11 +61,13 @@ export class Latencies {
 
   /** By nearest rank, so each is the duration of a real call. `percents` ascend. */
   private percentiles(percents: number[]): number[] {
+    const rankOf = (percent: number): number => Math.ceil((percent * this.count) / 100);
+    if (this.count > 0 && this.rounded.size === 0) return select(this.exact.finish(), percents.map(rankOf));
     const exact = this.exact.finish().sort();
     const rounded = [...this.rounded].sort(([a], [b]) => a - b);
     let [nextExact, nextRounded, seen, valueNs] = [0, 0, 0, 0];
     return percents.map((percent) => {
-      for (const rank = Math.ceil((percent * this.count) / 100); seen < rank;) {
+      for (const rank = rankOf(percent); seen < rank;) {
         const roundedNs =
           nextRounded < rounded.length ? Math.round(2 ** (rounded[nextRounded][0] / STEPS)) : Infinity;
         const isExact = exact[nextExact] <= roundedNs;

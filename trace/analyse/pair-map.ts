@@ -4,6 +4,8 @@ export const MISSING = -0x8000_0000;
 /** A slot is {first, second, value ^ MISSING}, so that fresh zeroed memory reads as empty. */
 const SLOT = 3;
 const FIRST_SLOTS = 1024;
+/** Up to here, moving entries costs more than empty slots do. */
+const QUICK_GROWTH_SLOTS = 2 ** 16;
 
 function hashOf(first: number, second: number): number {
   const hash = Math.imul(Math.imul(first, 0x9e3779b1) ^ second, 0x85ebca6b);
@@ -31,13 +33,13 @@ export class PairMap {
   }
 
   /** Looks up many pairs, whose cache misses then overlap: a branch on one's value would hold up the next. */
-  getAll(firsts: Int32Array, seconds: Int32Array, from: number, count: number, values: Int32Array): void {
+  getAll(firsts: Int32Array, seconds: Int32Array, from: number, to: number, values: Int32Array): void {
     const slots = this.#slots;
-    for (let row = 0; row < count; row++) {
-      values[row] = slots[SLOT * (hashOf(firsts[from + row], seconds[from + row]) & this.#mask) + 2];
-    }
-    for (let row = 0; row < count; row++) {
-      values[row] = values[row] === 0 ? MISSING : this.get(firsts[from + row], seconds[from + row]);
+    const mask = this.#mask;
+    for (let row = from; row < to; row++)
+      values[row] = slots[SLOT * (hashOf(firsts[row], seconds[row]) & mask) + 2];
+    for (let row = from; row < to; row++) {
+      values[row] = values[row] === 0 ? MISSING : this.get(firsts[row], seconds[row]);
     }
   }
 
@@ -56,8 +58,9 @@ export class PairMap {
 
   #grow(): void {
     const old = this.#slots;
-    const slots = (this.#slots = new Int32Array(2 * old.length));
-    this.#mask = 2 * this.#mask + 1;
+    const growth = this.#mask < QUICK_GROWTH_SLOTS ? 4 : 2;
+    const slots = (this.#slots = new Int32Array(growth * old.length));
+    this.#mask = growth * (this.#mask + 1) - 1;
     for (let from = 0; from < old.length; from += SLOT) {
       if (old[from + 2] === 0) continue;
       const to = this.#find(old[from], old[from + 1]);

@@ -1,4 +1,5 @@
 import type { StackIndex, ThreadIndex } from '../model.ts';
+import { BATCH, SampleBatch } from '../read/batch.ts';
 import type { Visitor } from '../read/decoder.ts';
 import type { PerfEvent } from '../read/event.ts';
 import type { PerfFile } from '../read/perf-file.ts';
@@ -6,7 +7,7 @@ import type { Sample } from '../read/sample.ts';
 import type { TraceBuilder } from './builder.ts';
 import { CallChain } from './call-chain.ts';
 import { StackResolver } from './stack-resolver.ts';
-import { Tasks } from './tasks.ts';
+import { type Task, Tasks } from './tasks.ts';
 
 /** A fork, a new name or a mapping. */
 export interface TaskChange {
@@ -22,6 +23,8 @@ export class Recording {
   readonly #tasks: Tasks;
   readonly #chain: CallChain;
   readonly #resolver: StackResolver;
+  readonly #threads = new Int32Array(BATCH);
+  readonly #single: SampleBatch;
 
   constructor(file: PerfFile, builder: TraceBuilder) {
     const { processes, containers, machine } = builder.node;
@@ -30,13 +33,11 @@ export class Recording {
     this.#builder = builder;
     this.#tasks = new Tasks(builder.symbols, file.metadata.buildIds, processes, containers.length);
     this.#chain = new CallChain(machine);
-    this.#resolver = new StackResolver(builder, this.#chain);
+    this.#resolver = new StackResolver(builder, this.#tasks, this.#chain);
+    this.#single = new SampleBatch(file.events);
   }
 
-  /**
-   * Reads it once, and adds its event counts, losses (unless they are by design) and warnings to the trace.
-   * The visitor's `release` is also called before a task changes.
-   */
+  /** Reads it once, and adds its event counts, losses (unless they are by design) and warnings to the trace. */
   async read(visitor: Visitor, { mayLose = false } = {}): Promise<void> {
     const builder = this.#builder;
     const tasks = this.#tasks;
@@ -47,14 +48,10 @@ export class Recording {
       !builder.taskChanges && builder.node.recordings > 1 ? [] : undefined;
     let next = 0;
     const catchUp = (timeNs: number): void => {
-      while (next < earlier.length && earlier[next].timeNs <= timeNs) {
-        visitor.release?.();
-        earlier[next++].apply(tasks);
-      }
+      while (next < earlier.length && earlier[next].timeNs <= timeNs) earlier[next++].apply(tasks);
     };
     const change = (timeNs: number, apply: TaskChange['apply']): void => {
       catchUp(timeNs);
-      visitor.release?.();
       apply(tasks);
       own?.push({ timeNs, apply });
     };
@@ -66,6 +63,18 @@ export class Recording {
           if (next < earlier.length) catchUp(sample.timeNs);
           visitor.sample?.(sample);
         },
+        samples:
+          visitor.samples &&
+          ((batch, from, to) => {
+            for (let end = from; from < to; from = end) {
+              catchUp(batch.timeNs[from]);
+              if (next === earlier.length) end = to;
+              else
+                do end++;
+                while (end < to && batch.timeNs[end] < earlier[next].timeNs);
+              visitor.samples?.(batch, from, end);
+            }
+          }),
         comm(record) {
           change(record.timeNs, (tasks) => tasks.comm(record));
           visitor.comm?.(record);
@@ -92,29 +101,27 @@ export class Recording {
 
   /** The thread under the name that it has now. */
   threadOf(pid: number, tid: number): ThreadIndex {
-    const task = this.#tasks.task(pid, tid);
-    const { name, container } = task.process;
-    if (task.threadProcessName !== name) {
-      task.threadProcessName = name;
-      task.thread = this.#builder.thread({ pid, tid, process: name, name: task.name ?? name }, container);
-    }
-    return task.thread;
+    return this.#threadOf(this.#tasks.task(pid, tid));
   }
 
   /** For `SampleSet.stack` only: stacks are numbered anew when the trace is finished. */
   stackOf(sample: Sample): StackIndex {
-    this.queueStack(sample);
-    return this.resolveStacks().stacks[0];
+    this.#single.use(sample.bytes, sample.view);
+    this.#single.decode(0, sample.event, sample.recordAt, sample.recordEnd);
+    this.#resolver.versions[0] = this.#tasks.task(sample.pid, sample.tid).process.space.version;
+    this.#resolver.resolve(this.#single, 0, 1);
+    return this.#resolver.stacks[0];
   }
 
-  /** A faster `stackOf`, not to be mixed with it: queue up to BATCH samples, and resolve them by `release`. */
-  queueStack(sample: Sample): void {
-    this.#resolver.add(sample, this.#tasks.task(sample.pid, sample.tid).process);
-  }
-
-  resolveStacks(): Pick<StackResolver, 'stacks' | 'truncated'> {
-    this.#resolver.resolve();
-    return this.#resolver;
+  /** `threadOf`, `stackOf` and `truncated` for these rows of a batch, in the same rows. */
+  resolve(
+    batch: SampleBatch,
+    from: number,
+    to: number,
+  ): Record<'thread' | 'stack' | 'truncated', Int32Array> {
+    this.#findTasks(batch, from, to);
+    this.#resolver.resolve(batch, from, to);
+    return { thread: this.#threads, stack: this.#resolver.stacks, truncated: this.#resolver.truncated };
   }
 
   /** Whether the last result of `stackOf` stops short of the thread's outermost frame. */
@@ -126,5 +133,26 @@ export class Recording {
   chainOf(sample: Sample): CallChain {
     this.#chain.read(sample, this.#tasks.task(sample.pid, sample.tid).process.space);
     return this.#chain;
+  }
+
+  #findTasks({ pid, tid }: SampleBatch, from: number, to: number): void {
+    const { versions } = this.#resolver;
+    for (let row = from; row < to; row++) {
+      const task = this.#tasks.task(pid[row], tid[row]);
+      versions[row] = task.process.space.version;
+      this.#threads[row] = this.#threadOf(task);
+    }
+  }
+
+  #threadOf(task: Task): ThreadIndex {
+    const { pid, name, container } = task.process;
+    if (task.threadProcessName !== name) {
+      task.threadProcessName = name;
+      task.thread = this.#builder.thread(
+        { pid, tid: task.tid, process: name, name: task.name ?? name },
+        container,
+      );
+    }
+    return task.thread;
   }
 }

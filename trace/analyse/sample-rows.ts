@@ -1,20 +1,18 @@
-/** The two ways to collect an event's samples: one row each, or one for each distinct thread and stack. */
+/** Collects an event's samples, one row each. */
 import type { SampleSet, StackIndex, ThreadIndex } from '../model.ts';
 import { Column } from './column.ts';
-import { MISSING, PairMap } from './pair-map.ts';
 
 type Columns = Omit<SampleSet, 'event' | 'unit' | 'truncated'>;
 
-type Sums = Required<Omit<Columns, 'timeNs'>>;
-export type SampleBatch = Required<Omit<Columns, 'count'>>;
+export type TimedColumns = Required<Omit<Columns, 'count'>>;
 
 export interface SampleRows {
-  addAll(batch: SampleBatch, from: number, to: number): void;
+  addAll(batch: TimedColumns, from: number, to: number): void;
   finish(): Columns;
 }
 
 /** Moves each row back to its place. Returns false, leaving the rest, once that is more work than sorting. */
-function sortFewLateRows({ thread, stack, weight, timeNs }: SampleBatch): boolean {
+function sortFewLateRows({ thread, stack, weight, timeNs }: TimedColumns): boolean {
   let movesLeft = 64 * timeNs.length;
   for (let row = 1; row < timeNs.length; row++) {
     if (timeNs[row - 1] <= timeNs[row]) continue;
@@ -42,18 +40,11 @@ export class TimedRows implements SampleRows {
     this.#timeNs.push(timeNs);
   }
 
-  addAll(batch: SampleBatch, from: number, to: number): void {
-    const shift = this.#thread.length - from;
-    this.#thread.extend(shift + to);
-    this.#stack.extend(shift + to);
-    this.#weight.extend(shift + to);
-    this.#timeNs.extend(shift + to);
-    for (let row = from; row < to; row++) {
-      this.#thread.values[shift + row] = batch.thread[row];
-      this.#stack.values[shift + row] = batch.stack[row];
-      this.#weight.values[shift + row] = batch.weight[row];
-      this.#timeNs.values[shift + row] = batch.timeNs[row];
-    }
+  addAll(batch: TimedColumns, from: number, to: number): void {
+    this.#thread.append(batch.thread, from, to);
+    this.#stack.append(batch.stack, from, to);
+    this.#weight.append(batch.weight, from, to);
+    this.#timeNs.append(batch.timeNs, from, to);
   }
 
   finish(): Columns {
@@ -69,68 +60,4 @@ export class TimedRows implements SampleRows {
       timeNs: timeNs.map((_, row) => timeNs[order[row]]),
     };
   }
-}
-
-const LOOKUPS = 512;
-
-/** Its size does not grow with the length of the recording. Rows come in order of first sight. */
-export class SummedRows implements SampleRows {
-  readonly #thread = new Column(Int32Array);
-  readonly #stack = new Column(Int32Array);
-  readonly #weight = new Column(Float64Array);
-  readonly #count = new Column(Float64Array);
-  readonly #indexes = new PairMap();
-  readonly #found = new Int32Array(LOOKUPS);
-
-  addAll(
-    { thread, stack, weight }: Pick<SampleBatch, 'thread' | 'stack' | 'weight'>,
-    from: number,
-    to: number,
-  ): void {
-    const found = this.#found;
-    for (let first = from; first < to; first += LOOKUPS) {
-      const count = Math.min(LOOKUPS, to - first);
-      this.#indexes.getAll(thread, stack, first, count, found);
-      for (let row = 0; row < count; row++) {
-        if (found[row] === MISSING) found[row] = this.#indexOf(thread[first + row], stack[first + row]);
-      }
-      const weights = this.#weight.values;
-      const counts = this.#count.values;
-      for (let row = 0; row < count; row++) {
-        weights[found[row]] += weight[first + row];
-        counts[found[row]]++;
-      }
-    }
-  }
-
-  finish(): Sums {
-    const [thread, stack] = [this.#thread.finish(), this.#stack.finish()];
-    return { thread, stack, weight: this.#weight.finish(), count: this.#count.finish() };
-  }
-
-  #indexOf(thread: ThreadIndex, stack: StackIndex): number {
-    const known = this.#indexes.get(thread, stack);
-    if (known !== MISSING) return known;
-    const index = this.#thread.length;
-    this.#indexes.set(thread, stack, index);
-    this.#thread.push(thread);
-    this.#stack.push(stack);
-    this.#weight.extend(index + 1);
-    this.#count.extend(index + 1);
-    return index;
-  }
-}
-
-const summed = new WeakMap<SampleSet, Sums>();
-
-/** A set's rows added up by thread and stack, which is done once. */
-export function sumsOf(set: SampleSet): Sums {
-  const { thread, stack, weight, count } = set;
-  if (count) return { thread, stack, weight, count };
-  if (!summed.has(set)) {
-    const rows = new SummedRows();
-    rows.addAll(set, 0, stack.length);
-    summed.set(set, rows.finish());
-  }
-  return summed.get(set)!;
 }

@@ -4,5 +4,9 @@ import { OFF_CPU, type SampleSet, type Trace } from '../model.ts';
 export const shownSamples = (trace: Trace): SampleSet | undefined =>
   trace.samples.find((set) => set.stack.length > 0 && set.event !== OFF_CPU);
 
-export const countSamples = (set: SampleSet): number =>
-  set.count ? set.count.reduce((sum, count) => sum + count, 0) : set.stack.length;
+export function countSamples({ count, stack }: SampleSet): number {
+  if (count === undefined) return stack.length;
+  let samples = 0;
+  for (let row = count.length - 1; row >= 0; row--) samples += count[row];
+  return samples;
+}

@@ -57,12 +57,17 @@ async function rewrite(recording: Recording, builder: TraceBuilder, path: string
  */
 export async function dropStackCopies(rawFolder: string, symbolsFolder: string): Promise<string[]> {
   const manifest = await readManifest(rawFolder);
-  if (manifest.keepStackCopies) return [];
+  const paths = manifest.recordings.map(({ file }) => join(rawFolder, file));
+  if (
+    manifest.keepStackCopies ||
+    !paths.some((path) => !refusalOf(path) && hasStackCopies(new PerfFile(path)))
+  )
+    return [];
   const builder = captureBuilder(manifest, symbolsFolder);
   const changed: string[] = [];
   try {
     for (const [index, { file }] of manifest.recordings.entries()) {
-      const path = join(rawFolder, file);
+      const path = paths[index];
       if (refusalOf(path)) continue;
       const recording = builder.open(path);
       if (hasStackCopies(recording.file)) {

@@ -2,146 +2,155 @@
  * Turns samples into stacks. Most samples repeat a chain, and cost one lookup in a table that is too large for the
  * processor's caches. So they are resolved in batches, in which it can wait for many lookups at once.
  */
-import { CONTEXT_KERNEL, CONTEXT_USER, FIRST_CONTEXT, MODE_KERNEL, MODE_USER, i64 } from '../read/format.ts';
-import { Sample } from '../read/sample.ts';
+import { BATCH, type SampleBatch } from '../read/batch.ts';
+import { ABSENT } from '../read/event.ts';
+import {
+  CONTEXT_KERNEL,
+  CONTEXT_USER,
+  FIRST_CONTEXT,
+  MODE_KERNEL,
+  MODE_USER,
+  SAMPLE_STACK_USER,
+  i64,
+} from '../read/format.ts';
 import type { TraceBuilder } from './builder.ts';
-import { type CallChain, hasStackCopy } from './call-chain.ts';
-import { widened } from './column.ts';
+import { type CallChain, MAX_FRAMES } from './call-chain.ts';
 import { FrameCache } from './frame-cache.ts';
 import { MISSING, PairMap } from './pair-map.ts';
-import type { Paths } from './stack-tree.ts';
-import type { Process } from './tasks.ts';
+import type { StackPaths } from './stack-paths.ts';
+import type { Process, Tasks } from './tasks.ts';
 
-export const BATCH = 512;
 const MAX_CACHED_CHAINS = 1_000_000;
 
 const column = (): Int32Array => new Int32Array(BATCH);
 
+/** The mode of a chain's innermost address, or 0 unless the chain starts with a marker and an address. */
+function modeAt(view: DataView, at: number): number {
+  const isAddress = view.getInt32(at + 12, true) !== -1 || i64(view, at + 8) < FIRST_CONTEXT;
+  if (view.getInt32(at + 4, true) !== -1 || !isAddress) return 0;
+  const context = view.getInt32(at, true);
+  return context === CONTEXT_USER ? MODE_USER : context === CONTEXT_KERNEL ? MODE_KERNEL : 0;
+}
+
 export class StackResolver {
-  /** For each sample of the last batch: its stack, and 1 if that stops short of the thread's outermost frame. */
+  /** The caller gives the version of each row's address space. */
+  readonly versions = column();
+  /** For each row resolved last: its stack, and 1 if that stops short of the thread's outermost frame. */
   readonly stacks = column();
   readonly truncated = column();
-  /** The samples that wait. Until `resolve`, their bytes and their processes' mappings must not change. */
-  length = 0;
 
-  readonly #builder: TraceBuilder;
+  readonly #tasks: Tasks;
   readonly #chain: CallChain;
   readonly #frames: FrameCache;
+  readonly #paths: StackPaths;
   /**
    * From 64 bits of hash over the chain and the address space's version, to `2 * stack + truncated`. The chain
    * itself is not kept: among a million of them, the odds that any two collide are below one in ten million.
    */
   readonly #known = new PairMap();
-  readonly #waiting = {
-    process: new Array<Process>(),
-    event: new Array<Sample['event']>(),
-    recordAt: column(),
-    recordEnd: column(),
-    isHashed: column(),
-    firstHash: column(),
-    secondHash: column(),
-    known: column(),
-  };
-  /** The frames of the samples whose chain is new, and their rows in the batch. */
-  readonly #paths: Paths = { count: 0, frames: column(), starts: column(), ends: column() };
-  readonly #pathRows = column();
-  readonly #pathStacks = column();
-  #sample: Sample | undefined;
+  /** Per row. */
+  readonly #isHashed = column();
+  readonly #firstHash = column();
+  readonly #secondHash = column();
+  readonly #found = column();
+  /** The rows whose chain must be read, and the frames of one. */
+  readonly #newRows = column();
+  readonly #path = new Int32Array(MAX_FRAMES);
 
-  constructor(builder: TraceBuilder, chain: CallChain) {
-    this.#builder = builder;
+  constructor(builder: TraceBuilder, tasks: Tasks, chain: CallChain) {
+    this.#tasks = tasks;
     this.#chain = chain;
     this.#frames = new FrameCache(builder);
+    this.#paths = builder.paths;
   }
 
-  /** Takes at most BATCH between two calls of `resolve`. */
-  add(sample: Sample, process: Process): void {
-    const waiting = this.#waiting;
-    const row = this.length++;
-    if (row === 0) {
-      this.#sample ??= new Sample(sample.event);
-      this.#sample.bytes = sample.bytes;
-      this.#sample.view = sample.view;
-    }
-    waiting.process[row] = process;
-    waiting.event[row] = sample.event;
-    waiting.recordAt[row] = sample.recordAt;
-    waiting.recordEnd[row] = sample.recordEnd;
-    const isHashed = sample.chainLength > 1 && !hasStackCopy(sample);
-    waiting.isHashed[row] = isHashed ? 1 : 0;
-    if (isHashed) this.#hash(sample, process, row);
+  resolve(batch: SampleBatch, from: number, to: number): void {
+    this.#hashInnermost(batch, from, to);
+    hashCallers(batch, from, to, this.#firstHash, this.#secondHash);
+    this.#known.getAll(this.#firstHash, this.#secondHash, from, to, this.#found);
+    if (this.#known.size >= MAX_CACHED_CHAINS) this.#known.clear();
+    const count = this.#takeKnown(from, to);
+    for (let index = 0; index < count; index++) this.#addChain(batch, this.#newRows[index]);
   }
 
-  #hash({ view, chainAt, chainLength, mode }: Sample, process: Process, row: number): void {
-    let first = process.space.version;
-    let second = mode;
-    let at = chainAt;
-    // A function is sampled at many of its instructions. Hashing its frame instead makes one chain of them all.
-    const context = i64(view, at);
-    const innermost = i64(view, at + 8);
-    if (
-      (context === CONTEXT_USER || context === CONTEXT_KERNEL) &&
-      (innermost >= 0 || innermost < FIRST_CONTEXT)
-    ) {
-      const frame = this.#frames.frameOf(
-        innermost,
-        context === CONTEXT_USER ? MODE_USER : MODE_KERNEL,
-        process,
-      );
-      first = Math.imul(first ^ (first >>> 15), 0x2c1b3c6d) ^ frame;
-      second = Math.imul(context, 0x297a2d39) ^ frame;
-      at += 16;
+  /** A function is sampled at many of its instructions. Hashing its frame instead makes one chain of them all. */
+  #hashInnermost(batch: SampleBatch, from: number, to: number): void {
+    const { view, events } = batch;
+    for (let row = from; row < to; row++) {
+      const { ipAt, sampleType } = events[batch.event[row]];
+      const length = batch.chainLength[row];
+      const bareAt = batch.recordAt[row] + ipAt;
+      const bareMode = batch.mode[row];
+      const isBare = length === 0 && ipAt !== ABSENT;
+      const at = batch.chainAt[row];
+      const mode = length >= 2 ? modeAt(view, at) : isBare ? bareMode : 0;
+      const isHashed = mode !== 0 && (sampleType & SAMPLE_STACK_USER) === 0;
+      this.#isHashed[row] = isHashed ? 1 : 0;
+      if (!isHashed) continue;
+      const address = i64(view, isBare ? bareAt : at + 8);
+      const version = this.versions[row];
+      let frame = this.#frames.get(address, mode, version);
+      if (frame === MISSING) frame = this.#frames.add(address, mode, this.#processOf(batch, row));
+      this.#firstHash[row] = Math.imul(version, 0x2c1b3c6d) ^ frame;
+      this.#secondHash[row] = Math.imul(mode, 0x297a2d39) ^ frame;
     }
-    for (const end = chainAt + 8 * chainLength; at < end; at += 8) {
+  }
+
+  /** Lists the other rows in `newRows`, and returns how many they are. */
+  #takeKnown(from: number, to: number): number {
+    let count = 0;
+    for (let row = from; row < to; row++) {
+      const found = this.#found[row];
+      this.stacks[row] = found >> 1;
+      this.truncated[row] = found & 1;
+      this.#newRows[count] = row;
+      count += found === MISSING || this.#isHashed[row] === 0 ? 1 : 0;
+    }
+    return count;
+  }
+
+  #addChain(batch: SampleBatch, row: number): void {
+    const chain = this.#chain;
+    const process = this.#processOf(batch, row);
+    chain.read(batch.sample(row), process.space);
+    const length = this.#frames.write(chain, process, this.#path);
+    this.truncated[row] = chain.truncated ? 1 : 0;
+    if (this.#isHashed[row] === 0) {
+      this.stacks[row] = this.#paths.intern(this.#path, length);
+      return;
+    }
+    const first = this.#firstHash[row];
+    const second = this.#secondHash[row];
+    // The batch may have had it before.
+    const found = this.#known.get(first, second);
+    this.stacks[row] = found === MISSING ? this.#paths.add(this.#path, length) : found >> 1;
+    this.#known.set(first, second, 2 * this.stacks[row] + this.truncated[row]);
+  }
+
+  #processOf(batch: SampleBatch, row: number): Process {
+    return this.#tasks.task(batch.pid[row], batch.tid[row]).process;
+  }
+}
+
+/** Mixes in what follows each chain's first marker and address. */
+function hashCallers(
+  batch: SampleBatch,
+  from: number,
+  to: number,
+  firsts: Int32Array,
+  seconds: Int32Array,
+): void {
+  const { view, chainAt, chainLength } = batch;
+  for (let row = from; row < to; row++) {
+    let first = firsts[row];
+    let second = seconds[row];
+    for (let at = chainAt[row] + 16, end = chainAt[row] + 8 * chainLength[row]; at < end; at += 8) {
       const low = view.getInt32(at, true);
       const high = view.getInt32(at + 4, true);
       first = Math.imul(first ^ (first >>> 15), 0x2c1b3c6d) ^ low;
       second = Math.imul(second ^ (second >>> 13) ^ high, 0x297a2d39) ^ first;
     }
-    this.#waiting.firstHash[row] = first;
-    this.#waiting.secondHash[row] = second;
-  }
-
-  resolve(): void {
-    const { isHashed, firstHash, secondHash, known } = this.#waiting;
-    const count = this.length;
-    this.length = this.#paths.count = 0;
-    this.#known.getAll(firstHash, secondHash, 0, count, known);
-    for (let row = 0; row < count; row++) {
-      this.stacks[row] = known[row] >> 1;
-      this.truncated[row] = known[row] & 1;
-      if (isHashed[row] === 0 || known[row] === MISSING) this.#readPath(row);
-    }
-    if (this.#paths.count > 0) this.#addPaths();
-  }
-
-  #readPath(row: number): void {
-    const { process, event, recordAt, recordEnd } = this.#waiting;
-    const sample = this.#sample!;
-    const chain = this.#chain;
-    sample.decode(event[row], recordAt[row], recordEnd[row]);
-    chain.read(sample, process[row].space);
-    this.truncated[row] = chain.truncated ? 1 : 0;
-
-    const paths = this.#paths;
-    const path = paths.count++;
-    const start = path === 0 ? 0 : paths.ends[path - 1];
-    if (start + chain.length > paths.frames.length)
-      paths.frames = widened(paths.frames, 2 * (start + chain.length));
-    paths.starts[path] = start;
-    paths.ends[path] = this.#frames.write(chain, process[row], paths.frames, start);
-    this.#pathRows[path] = row;
-  }
-
-  #addPaths(): void {
-    const { isHashed, firstHash, secondHash } = this.#waiting;
-    this.#builder.stacks.addPaths(this.#paths, this.#pathStacks);
-    if (this.#known.size >= MAX_CACHED_CHAINS) this.#known.clear();
-    for (let path = 0; path < this.#paths.count; path++) {
-      const row = this.#pathRows[path];
-      const stack = (this.stacks[row] = this.#pathStacks[path]);
-      if (isHashed[row] === 1)
-        this.#known.set(firstHash[row], secondHash[row], 2 * stack + this.truncated[row]);
-    }
+    firsts[row] = first;
+    seconds[row] = second;
   }
 }

@@ -19,15 +19,18 @@ export interface Task {
   name: string | undefined;
   /** Its row in the trace, while its process has the name `threadProcessName`. */
   thread: ThreadIndex;
-  threadProcessName: string | undefined;
+  threadProcessName: string;
 }
 
 const DELETED = ' (deleted)';
+const NO_NAME = '\0';
+const RECENT = 256;
 
 export class Tasks {
   readonly #processes = new Map<number, Process>();
   readonly #tasks = new Map<number, Task>();
-  #last: Task | undefined;
+  /** By the low bits of the tid: the tasks that are on the CPUs take turns. */
+  readonly #recent = new Array<Task | undefined>(RECENT).fill(undefined);
   readonly #symbols: SymbolSource;
   readonly #buildIds: Map<string, string>;
   /** Where a process of unknown descent belongs, when there is no choice. */
@@ -49,7 +52,9 @@ export class Tasks {
 
   /** A task stays after its exit, since the kernel can sample it until it has left the CPU. */
   task(pid: number, tid: number): Task {
-    const task = this.#last?.tid === tid ? this.#last : (this.#last = this.#tasks.get(tid));
+    let task = this.#recent[tid & (RECENT - 1)];
+    if (task === undefined || task.tid !== tid)
+      task = this.#recent[tid & (RECENT - 1)] = this.#tasks.get(tid);
     return task !== undefined && task.process.pid === pid ? task : this.#addTask(this.#process(pid), tid);
   }
 
@@ -103,8 +108,8 @@ export class Tasks {
   }
 
   #addTask(process: Process, tid: number, name?: string): Task {
-    const task = { tid, process, name, thread: -1, threadProcessName: undefined };
+    const task = { tid, process, name, thread: -1, threadProcessName: NO_NAME };
     this.#tasks.set(tid, task);
-    return (this.#last = task);
+    return (this.#recent[tid & (RECENT - 1)] = task);
   }
 }

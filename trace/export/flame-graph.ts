@@ -1,11 +1,9 @@
 /** A flame graph as one SVG: a still picture anywhere, with zoom and search where its script may run. */
 import { writeFile } from 'node:fs/promises';
-import { Interner } from '../analyse/interner.ts';
-import { shownSamples } from '../analyse/shown-samples.ts';
-import { accumulate } from '../analyse/stack-tree.ts';
+import { countSamples, shownSamples } from '../analyse/shown-samples.ts';
 import type { SampleSet, Trace } from '../model.ts';
 import { type FlameData, type FlameMargins, drawBoxes, makeInteractive } from './flame-drawing.ts';
-import { NO_FRAME, flameTree } from './flame-tree.ts';
+import { flameTree } from './flame-tree.ts';
 
 const WIDTH_PX = 1200;
 const MARGINS: FlameMargins = { topPx: 96, sidePx: 12 };
@@ -50,62 +48,85 @@ const escapeXml = (text: string): string =>
 const CLASSES = 1 << 15;
 const CLASS_IN_DOUBLE = 3;
 
-/** Tells which nodes to keep. Asked depth first, it never keeps a box whose parent it has dropped. */
-function widestBoxes(weights: Float64Array): (node: number) => boolean {
-  const quarters = new Uint16Array(weights.buffer, weights.byteOffset, 4 * weights.length);
-  const classOf = (node: number): number => quarters[4 * node + CLASS_IN_DOUBLE] % CLASSES;
-  const counts = new Int32Array(CLASSES);
-  for (let node = 0; node < weights.length; node++) counts[classOf(node)]++;
+const classOf = (quarters: Uint16Array, node: number): number =>
+  quarters[4 * node + CLASS_IN_DOUBLE] & (CLASSES - 1);
+
+/** Each node with all below it. `quarters` is a view of `weights`. */
+interface Totals {
+  weights: Float64Array;
+  samples: Float64Array;
+  quarters: Uint16Array;
+}
+
+function addUp(parent: Int32Array, { weights, samples, quarters }: Totals, inClass: Int32Array): void {
+  for (let node = parent.length - 1; node >= 0; node--) {
+    inClass[classOf(quarters, node)]++;
+    if (parent[node] < 0) continue;
+    weights[parent[node]] += weights[node];
+    samples[parent[node]] += samples[node];
+  }
+}
+
+/**
+ * Lists the widest nodes and where each starts, and returns how many they are. They come depth first, so none is
+ * kept whose parent is not. `next` has where the next box begins, at each depth.
+ */
+function placeWidest(
+  depth: Int32Array,
+  { weights, quarters }: Totals,
+  inClass: Int32Array,
+  { nodes, starts, next }: { nodes: Int32Array; starts: Float64Array; next: Float64Array },
+): number {
   let narrowest = CLASSES - 1;
   let room = MAX_BOXES;
-  while (narrowest > 0 && counts[narrowest] < room) room -= counts[narrowest--];
-  return (node) => classOf(node) > narrowest || (classOf(node) === narrowest && room-- > 0);
+  while (narrowest > 0 && inClass[narrowest] < room) room -= inClass[narrowest--];
+  let count = 0;
+  for (let node = 0, end = depth.length; node < end; node++) {
+    const start = (next[depth[node] + 1] = next[depth[node]]);
+    next[depth[node]] += weights[node];
+    const own = classOf(quarters, node);
+    room -= own === narrowest ? 1 : 0;
+    if (own < narrowest || (own === narrowest && room < 0)) continue;
+    nodes[count] = node;
+    starts[count++] = start;
+  }
+  return count;
 }
 
 function layOut(trace: Trace, set: SampleSet | undefined): { data: FlameData; complete: boolean } {
   const tree = flameTree(trace, set);
-  const weights = accumulate(tree.parent, tree.selfWeight.slice());
-  const samples = accumulate(tree.parent, tree.selfSamples.slice());
-  const keeps = widestBoxes(weights);
-  const labels = new Interner<FlameData['labels'][number]>();
-  labels.indexOf('', ['all', '', 'thread']);
-  const labelOfFrame = new Int32Array(trace.frames.length);
-
-  function labelOf(node: number): number {
-    const frame = tree.frame[node];
-    if (frame === NO_FRAME) {
-      const name = tree.names[tree.name[node]];
-      return labels.indexOf(`thread ${name}`, [printable(name), '', 'thread']);
-    }
-    const { name, binary, kind } = trace.frames[frame];
-    return (labelOfFrame[frame] ||= labels.indexOf(`${frame}`, [printable(name), printable(binary), kind]));
-  }
+  const weights = tree.selfWeight.slice();
+  const totals = { weights, samples: tree.selfSamples.slice(), quarters: new Uint16Array(weights.buffer) };
+  const inClass = new Int32Array(CLASSES);
+  addUp(tree.parent, totals, inClass);
+  const [nodes, starts] = [new Int32Array(MAX_BOXES), new Float64Array(MAX_BOXES)];
+  const next = new Float64Array(tree.levels + 1);
+  const count = placeWidest(tree.depth, totals, inClass, { nodes, starts, next });
 
   const data: FlameData = {
-    labels: labels.values,
+    labels: [['all', '', 'thread']],
     label: [0],
     depth: [0],
     start: [0],
-    weight: [0],
-    samples: [0],
+    weight: [next[0]],
+    samples: [set ? countSamples(set) : 0],
     unit: printable(set?.unit ?? 'samples'),
   };
-  // Where the next box begins, at each depth.
-  const next = new Float64Array(tree.order.length + 1);
-  for (let index = 0; index < tree.order.length; index++) {
-    const node = tree.order[index];
-    const depth = tree.depth[node];
-    const start = (next[depth + 1] = next[depth]);
-    next[depth] += weights[node];
-    if (depth === 0) data.samples[0] += samples[node];
-    if (!keeps(node)) continue;
-    data.label.push(labelOf(node));
-    data.depth.push(depth + 1);
-    data.start.push(start);
-    data.weight.push(weights[node]);
-    data.samples.push(samples[node]);
+  const labelOfFrame = new Int32Array(trace.frames.length);
+  function addLabel(node: number): number {
+    const source = tree.source[node];
+    if (tree.depth[node] === 0)
+      return data.labels.push([printable(trace.threads[source].name), '', 'thread']) - 1;
+    const { name, binary, kind } = trace.frames[source];
+    return (labelOfFrame[source] = data.labels.push([printable(name), printable(binary), kind]) - 1);
   }
-  data.weight[0] = next[0];
+  nodes.subarray(0, count).forEach((node, box) => {
+    data.label.push((tree.depth[node] > 0 && labelOfFrame[tree.source[node]]) || addLabel(node));
+    data.depth.push(tree.depth[node] + 1);
+    data.start.push(starts[box]);
+    data.weight.push(weights[node]);
+    data.samples.push(totals.samples[node]);
+  });
   return { data, complete: weights.length <= MAX_BOXES };
 }
 

@@ -1,110 +1,134 @@
 /** The tree behind the flame graph and the folded stacks: thread names, and below each its functions by name. */
-import { Column } from '../analyse/column.ts';
-import { Interner } from '../analyse/interner.ts';
-import { MISSING, PairMap } from '../analyse/pair-map.ts';
-import { sumsOf } from '../analyse/sample-rows.ts';
+import { widened } from '../analyse/column.ts';
+import { lookUp, orderByKey } from '../analyse/counting-sort.ts';
+import { type Sums, sumsOf } from '../analyse/sample-sums.ts';
 import { shownSamples } from '../analyse/shown-samples.ts';
-import { StackTree, depthFirst } from '../analyse/stack-tree.ts';
-import { NO_STACK, type SampleSet, type Trace } from '../model.ts';
+import { sortStacks } from '../analyse/stack-order.ts';
+import { NO_STACK, type SampleSet, type StackTable, type Trace } from '../model.ts';
 
-export const NO_FRAME = -1;
-
+/** The nodes come depth first, with siblings in order of name. */
 export interface FlameTree {
-  names: string[];
-  /** Per node: its parent or -1, its index into `names`, and a frame of that name or NO_FRAME for a thread. */
+  /** One more than the greatest depth. */
+  levels: number;
+  /** Per node: its parent or -1, and its depth. */
   parent: Int32Array;
-  name: Int32Array;
-  frame: Int32Array;
   depth: Int32Array;
+  /** At depth 0 a thread of the node's name, and below that a frame. */
+  source: Int32Array;
   /** Of the samples that end at the node. */
   selfSamples: Float64Array;
   selfWeight: Float64Array;
-  /** The nodes depth first, with siblings in order of name. */
-  order: Int32Array;
 }
 
-/** The nodes in order of name, by a counting sort over the names' ranks. */
-function sortByName(names: string[], name: Int32Array): Int32Array {
-  const place = new Int32Array(names.length);
-  for (let node = 0; node < name.length; node++) place[name[node]]++;
-  let taken = 0;
-  for (const index of names.map((_, index) => index).sort((a, b) => (names[a] < names[b] ? -1 : 1))) {
-    const count = place[index];
-    place[index] = taken;
-    taken += count;
-  }
-  const sorted = new Int32Array(name.length);
-  for (let node = 0; node < name.length; node++) sorted[place[name[node]]++] = node;
-  return sorted;
-}
+const emptyTree = (length: number): FlameTree => ({
+  levels: 0,
+  parent: new Int32Array(length),
+  depth: new Int32Array(length),
+  source: new Int32Array(length),
+  selfSamples: new Float64Array(length),
+  selfWeight: new Float64Array(length),
+});
 
-function build(trace: Trace, set: SampleSet | undefined): FlameTree {
-  const names = new Interner<string>();
-  const nameOfFrame = Int32Array.from(trace.frames, ({ name }) => names.indexOf(name, name));
-  const nameOfThread = Int32Array.from(trace.threads, ({ name }) => names.indexOf(name, name));
-  const { stacks } = trace;
-  const tree = new StackTree(stacks.parent.length + trace.threads.length);
-  const frame = new Column(Int32Array);
-
-  function child(parent: number, name: number, ofFrame: number): number {
-    const node = tree.child(parent, name);
-    if (node === frame.length) frame.push(ofFrame);
-    return node;
-  }
-
-  // Most stacks occur under one thread name only, so the first is remembered in plain arrays.
-  const firstName = new Int32Array(stacks.parent.length).fill(-1);
-  const firstNode = new Int32Array(stacks.parent.length);
-  const otherNodes = new PairMap();
-  const unplaced = new Int32Array(stacks.parent.length);
-
-  function nodeOf(threadName: number, leaf: number): number {
-    let node = MISSING;
-    let count = 0;
-    for (let stack = leaf; stack !== NO_STACK; stack = stacks.parent[stack]) {
-      if (firstName[stack] === threadName) node = firstNode[stack];
-      else if (firstName[stack] >= 0) node = otherNodes.get(threadName, stack);
-      if (node !== MISSING) break;
-      unplaced[count++] = stack;
-    }
-    if (node === MISSING) node = child(-1, threadName, NO_FRAME);
-    while (count > 0) {
-      const stack = unplaced[--count];
-      node = child(node, nameOfFrame[stacks.frame[stack]], stacks.frame[stack]);
-      if (firstName[stack] >= 0) otherNodes.set(threadName, stack, node);
-      else {
-        firstName[stack] = threadName;
-        firstNode[stack] = node;
-      }
-    }
-    return node;
-  }
-
-  const sums = set && sumsOf(set);
-  const nodes = sums?.stack.map((stack, row) => nodeOf(nameOfThread[sums.thread[row]], stack)) ?? [];
-  const { parent, frame: name } = tree.finish();
-  const selfSamples = new Float64Array(parent.length);
-  const selfWeight = new Float64Array(parent.length);
-  for (let row = 0; sums && row < nodes.length; row++) {
-    selfSamples[nodes[row]] += sums.count[row];
-    selfWeight[nodes[row]] += sums.weight[row];
-  }
+function resized(tree: FlameTree, length: number): FlameTree {
+  const fit = <T extends Int32Array | Float64Array>(column: T): T =>
+    length > column.length ? widened(column, length) : (column.subarray(0, length) as T);
+  const { levels, parent, depth, source, selfSamples, selfWeight } = tree;
   return {
-    names: names.values,
-    parent,
-    name,
-    frame: frame.finish(),
-    selfSamples,
-    selfWeight,
-    ...depthFirst(parent, sortByName(names.values, name)),
+    levels,
+    parent: fit(parent),
+    depth: fit(depth),
+    source: fit(source),
+    selfSamples: fit(selfSamples),
+    selfWeight: fit(selfWeight),
   };
+}
+
+/** Takes sums in the tree's order, and adds the nodes that each needs. */
+class TreeWriter {
+  #tree: FlameTree;
+  #length = 0;
+  #capacity: number;
+  #root = 0;
+  readonly #stacks: StackTable;
+  /** Each stack's last node. One that is not after `root` is under another name, or none. */
+  readonly #nodeOfStack: Int32Array;
+
+  constructor(stacks: StackTable) {
+    this.#stacks = stacks;
+    // Pages that are never written take no memory.
+    this.#capacity = 2 * (stacks.parent.length + 1);
+    this.#tree = emptyTree(this.#capacity);
+    this.#nodeOfStack = new Int32Array(stacks.parent.length);
+  }
+
+  /** `rows` are those of the sums under one name, in order of stack. */
+  addThread(rows: Int32Array, { thread, stack, count, weight }: Sums): void {
+    const neededLength = this.#length + this.#nodeOfStack.length + 1;
+    if (neededLength > this.#capacity) this.#tree = resized(this.#tree, (this.#capacity = 2 * neededLength));
+    this.#root = this.#length++;
+    this.#tree.parent[this.#root] = -1;
+    this.#tree.source[this.#root] = thread[rows[0]];
+    for (let place = 0, end = rows.length; place < end; place++) {
+      this.#add(stack[rows[place]], count[rows[place]], weight[rows[place]]);
+    }
+  }
+
+  finish(): FlameTree {
+    return resized(this.#tree, this.#length);
+  }
+
+  #add(leaf: number, samples: number, weight: number): void {
+    const tree = this.#tree;
+    const stacks = this.#stacks;
+    const nodeOfStack = this.#nodeOfStack;
+    const first = this.#length;
+    let end = first;
+    let above = leaf;
+    for (; above !== NO_STACK && nodeOfStack[above] <= this.#root; above = stacks.parent[above]) end++;
+    const parent = above === NO_STACK ? this.#root : nodeOfStack[above];
+    const firstDepth = tree.depth[parent] + 1;
+    for (let stack = leaf, node = end - 1; node >= first; stack = stacks.parent[stack], node--) {
+      nodeOfStack[stack] = node;
+      tree.parent[node] = node === first ? parent : node - 1;
+      tree.depth[node] = firstDepth + node - first;
+      tree.source[node] = stacks.frame[stack];
+    }
+    const own = end === first ? parent : end - 1;
+    tree.selfSamples[own] += samples;
+    tree.selfWeight[own] += weight;
+    tree.levels = Math.max(tree.levels, firstDepth + end - first);
+    this.#length = end;
+  }
+}
+
+/** Each one's place in order of name. Equal names share theirs. */
+function ranksOf(named: { name: string }[]): Int32Array {
+  const names = [...new Set(named.map(({ name }) => name))].sort();
+  const ranks = new Map(names.map((name, rank) => [name, rank]));
+  return new Int32Array(named.map(({ name }) => ranks.get(name)!));
+}
+
+function build(trace: Trace, set: SampleSet): FlameTree {
+  const { stacks, renumbered } = sortStacks(trace.stacks, ranksOf(trace.frames));
+  const unsorted = sumsOf(set);
+  const sums = renumbered ? { ...unsorted, stack: lookUp(renumbered, unsorted.stack) } : unsorted;
+  const byStack = orderByKey(sums.stack).order;
+  const { order, ends } = orderByKey(lookUp(ranksOf(trace.threads), lookUp(sums.thread, byStack)));
+  const rows = lookUp(byStack, order);
+
+  const writer = new TreeWriter(stacks);
+  ends.forEach((end, name) => {
+    const from = ends[name - 1] ?? 0;
+    if (end > from) writer.addThread(rows.subarray(from, end), sums);
+  });
+  return writer.finish();
 }
 
 const built = new WeakMap<SampleSet, FlameTree>();
 
 /** By default of the event that the flame graph shows. The tree of a set is built once. */
 export function flameTree(trace: Trace, set = shownSamples(trace)): FlameTree {
-  const tree = (set && built.get(set)) ?? build(trace, set);
-  if (set) built.set(set, tree);
-  return tree;
+  if (!set) return emptyTree(0);
+  if (!built.has(set)) built.set(set, build(trace, set));
+  return built.get(set)!;
 }

@@ -1,5 +1,6 @@
 /** Rows for Grafana's flame graph panel: depth first under one root, in samples. */
-import { accumulate, depthFirst } from '../analyse/stack-tree.ts';
+import { depthFirst } from '../analyse/stack-order.ts';
+import { accumulate } from '../analyse/stack-tree.ts';
 import type { Flame } from '../query/answers.ts';
 
 /** The panel draws every row that it gets. The narrowest frames past this count as their callers' own time. */

@@ -5,7 +5,7 @@ import { gzip } from 'node:zlib';
 import * as pprof from 'pprof-format';
 import { Column } from '../analyse/column.ts';
 import { Interner } from '../analyse/interner.ts';
-import { sumsOf } from '../analyse/sample-rows.ts';
+import { sumsOf } from '../analyse/sample-sums.ts';
 import type { SampleSet, Thread, Trace } from '../model.ts';
 import { Pairs } from '../query/pairs.ts';
 import { type Label, SampleWriter } from './pprof-samples.ts';

@@ -12,52 +12,72 @@ const LARGEST_WHOLE = 2 ** 50;
 /** The most that `encodeColumn` writes for `rows` values. */
 export const mostBytes = (rows: number): number => 1 + 10 * rows;
 
-function chooseEncoding(values: Float64Array): number {
-  let previous = 0;
-  let negative = false;
-  let plainBits = 0;
-  let differenceBits = 0;
-  for (let row = 0; row < values.length; row++) {
+/** The high bits of so many bytes. */
+const CONTINUATIONS = Int32Array.of(0, 0x80, 0x8080, 0x808080, 0x80808080);
+/** The two encodings are compared on one value in so many. */
+const SAMPLED_ONE_IN = 7;
+
+/** PLAIN when either varint encoding would do. */
+function simplestEncoding(values: Float64Array): number {
+  let encoding = PLAIN;
+  for (let row = values.length - 1; row >= 0; row--) {
     const value = values[row];
-    if (!Number.isInteger(value) || Math.abs(value) > LARGEST_WHOLE) return DOUBLES;
-    negative ||= value < 0;
-    plainBits += bitsOf(value);
-    differenceBits += bitsOf(2 * Math.abs(value - previous));
-    previous = value;
+    if (Math.floor(value) !== value || Math.abs(value) > LARGEST_WHOLE) return DOUBLES;
+    encoding |= value < 0 ? DIFFERENCES : PLAIN;
   }
-  return negative || differenceBits < plainBits ? DIFFERENCES : PLAIN;
+  return encoding;
 }
 
 const bitsOf = (value: number): number => (value >= 2 ** 32 ? 40 : 32 - Math.clz32(value));
 
-function putVarint(bytes: Uint8Array, at: number, value: number): number {
-  for (; value >= 128; value = Math.floor(value / 128)) bytes[at++] = (value & 127) | 128;
-  bytes[at] = value;
-  return at + 1;
+function bitsSavedByDifferences(values: Float64Array): number {
+  let saved = 0;
+  for (let row = values.length - 1; row > 0; row -= SAMPLED_ONE_IN) {
+    saved += bitsOf(values[row]) - bitsOf(2 * Math.abs(values[row] - values[row - 1]));
+  }
+  return saved;
+}
+
+function chooseEncoding(values: Float64Array): number {
+  return simplestEncoding(values) || (bitsSavedByDifferences(values) > 0 ? DIFFERENCES : PLAIN);
+}
+
+/** Writes four bytes at a time, whatever the length: a branch for each byte would often be mispredicted. */
+function putVarint(view: DataView, at: number, value: number): number {
+  for (;;) {
+    const low = value & 0xfffffff;
+    const spread = (low & 0x7f) | ((low << 1) & 0x7f00) | ((low << 2) & 0x7f0000) | ((low << 3) & 0x7f000000);
+    const isLast = value < 2 ** 28;
+    const moreBytes = isLast ? (31 - Math.clz32(spread | 1)) >> 3 : 4;
+    view.setInt32(at, spread | CONTINUATIONS[moreBytes], true);
+    at += isLast ? moreBytes + 1 : 4;
+    value = Math.floor(value / 2 ** 28);
+    if (isLast) return at;
+  }
+}
+
+/** `baseShare` is 1 for differences and 0 for plain values, which are never negative. */
+function putValues(values: Float64Array, view: DataView, at: number, baseShare: number): number {
+  let base = 0;
+  for (let row = 0, end = values.length; row < end; row++) {
+    const step = values[row] - base;
+    base = baseShare * values[row];
+    at = putVarint(view, at, (1 + baseShare) * Math.abs(step) - (step < 0 ? 1 : 0));
+    if (step !== 0) continue;
+    const first = row;
+    while (row + 1 < end && values[row + 1] === base) row++;
+    at = putVarint(view, at, row - first);
+  }
+  return at;
 }
 
 /** Returns where it stopped writing. */
 export function encodeColumn(values: Float64Array, bytes: Uint8Array, at: number): number {
-  const encoding = chooseEncoding(values);
-  bytes[at++] = encoding;
-  if (encoding === DOUBLES) {
-    bytes.set(new Uint8Array(values.buffer, values.byteOffset, values.byteLength), at);
-    return at + values.byteLength;
-  }
-  let base = 0;
-  for (let row = 0; row < values.length; row++) {
-    const step = values[row] - base;
-    if (encoding === PLAIN) at = putVarint(bytes, at, step);
-    else {
-      at = putVarint(bytes, at, step < 0 ? -2 * step - 1 : 2 * step);
-      base = values[row];
-    }
-    if (step !== 0) continue;
-    const first = row;
-    while (row + 1 < values.length && values[row + 1] === base) row++;
-    at = putVarint(bytes, at, row - first);
-  }
-  return at;
+  const encoding = (bytes[at++] = chooseEncoding(values));
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  if (encoding !== DOUBLES) return putValues(values, view, at, encoding === DIFFERENCES ? 1 : 0);
+  bytes.set(new Uint8Array(values.buffer, values.byteOffset, values.byteLength), at);
+  return at + values.byteLength;
 }
 
 /** Fills `values`, and returns where it stopped reading: past the end of `bytes` when they are cut short. */

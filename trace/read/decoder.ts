@@ -1,10 +1,12 @@
 /** Turns the bytes of one record into a call on the visitor, and keeps the file's totals. */
+import { SampleBatch } from './batch.ts';
 import { Cursor, Malformed } from './cursor.ts';
 import { ABSENT, type PerfEvent } from './event.ts';
 import * as format from './format.ts';
-import { RECORD_SAMPLE, RECORD_SIZE } from './format.ts';
+import { RECORD_HEADER_BYTES, RECORD_SAMPLE, sizeAt, u32 } from './format.ts';
 import type { Metadata } from './metadata.ts';
-import { Sample } from './sample.ts';
+import { prefetchRecords } from './prefetch.ts';
+import type { Sample } from './sample.ts';
 import * as sideband from './sideband.ts';
 
 /** Samples that a BPF filter dropped on purpose. */
@@ -14,6 +16,8 @@ const MISC_SWITCH_OUT = 1 << 13;
 /** Its methods are called in order of time. */
 export interface Visitor {
   sample?(sample: Sample): void;
+  /** In place of `sample`, where speed matters. */
+  samples?(batch: SampleBatch, from: number, to: number): void;
   mmap?(record: sideband.MmapRecord): void;
   comm?(record: sideband.CommRecord): void;
   fork?(record: sideband.TaskRecord): void;
@@ -25,23 +29,21 @@ export interface Visitor {
   lost?(count: number, timeNs: number): void;
   /** The bytes of each record that is not a sample, valid during the call. */
   otherRecord?(record: Buffer): void;
-  /** The bytes of the samples visited so far stay in place until this is called, as it is after the last. */
-  release?(): void;
 }
 
 export class Decoder {
   /** Time zero: when not given, that of the first record in the file that has one. */
-  originNs: bigint | undefined;
+  originNs: bigint | undefined = undefined;
   throttles = 0;
   /** Records that were skipped. */
   malformed = 0;
   onMalformed: (at: number) => void = () => {};
+  readonly batch: SampleBatch;
 
   readonly #metadata: Metadata;
   readonly #visitor: Visitor;
-  readonly #sample: Sample;
-  #originHigh = 0;
-  #originLow = 0;
+  #originHigh = NaN;
+  #originLow = NaN;
   #lostInBuffers = 0;
   #lostSamples = 0;
   #lastId = 0;
@@ -50,7 +52,7 @@ export class Decoder {
   constructor(metadata: Metadata, visitor: Visitor, originNs: bigint | undefined) {
     this.#metadata = metadata;
     this.#visitor = visitor;
-    this.#sample = new Sample(metadata.events[0]);
+    this.batch = new SampleBatch(metadata.events);
     this.#lastEvent = metadata.events[0];
     if (originNs !== undefined) this.#setOrigin(originNs);
   }
@@ -62,44 +64,63 @@ export class Decoder {
 
   /** Sets the buffer that offsets refer to. */
   use(bytes: Buffer): void {
-    this.#sample.bytes = bytes;
-    this.#sample.view = format.viewOf(bytes);
-  }
-
-  release(): void {
-    this.#visitor.release?.();
+    this.batch.use(bytes, format.viewOf(bytes));
   }
 
   /** The time of one of the kernel's records, or -Infinity when it has none. */
   timeAt(at: number): number {
-    const { view } = this.#sample;
-    const size = view.getUint16(at + RECORD_SIZE, true);
-    const isSample = view.getUint32(at, true) === RECORD_SAMPLE;
-    const event = this.#eventAt(at, size, isSample);
-    if (event === undefined) return -Infinity;
-    const offset = isSample ? event.timeAt : size - event.timeFromEnd;
-    if (offset < format.RECORD_HEADER_BYTES || offset + 8 > size) return -Infinity;
-    const low = view.getUint32(at + offset, true);
+    const view = this.batch.view;
+    const size = sizeAt(view, at);
+    let offset = this.#metadata.sampleTimeAt;
+    if (offset === ABSENT || view.getInt32(at, true) !== RECORD_SAMPLE) offset = this.#timeOffset(at, size);
+    if (offset < RECORD_HEADER_BYTES || offset + 8 > size) return -Infinity;
     const high = view.getInt32(at + offset + 4, true);
-    if (high < 0 || (high === 0 && low === 0)) return -Infinity;
+    if (high < 0 || (high | view.getInt32(at + offset, true)) === 0) return -Infinity;
     if (this.originNs === undefined) this.#setOrigin(view.getBigUint64(at + offset, true));
-    return (high - this.#originHigh) * 2 ** 32 + (low - this.#originLow);
+    return (high - this.#originHigh) * 2 ** 32 + u32(view, at + offset) - this.#originLow;
   }
 
-  deliver(at: number, timeNs: number): void {
-    const sample = this.#sample;
-    const size = sample.view.getUint16(at + RECORD_SIZE, true);
-    if (sample.view.getUint32(at, true) !== RECORD_SAMPLE) return this.#deliverOther(at, size, timeNs);
-    const event = this.#eventAt(at, size, true);
-    if (event === undefined || !sample.decode(event, at, at + size)) return this.#skip(at);
-    sample.timeNs = timeNs === -Infinity ? 0 : timeNs;
-    event.samples++;
-    event.weight += sample.period;
-    this.#visitor.sample?.(sample);
+  /** Takes the places and times of so many samples from `batch`. */
+  deliverSamples(count: number): void {
+    prefetchRecords(this.batch.bytes, this.batch.recordAt, count);
+    const decoded = this.#decode(count);
+    if (!this.#visitor.samples) this.#visitEach(decoded);
+    else if (decoded > 0) this.#visitor.samples(this.batch, 0, decoded);
   }
 
-  #deliverOther(at: number, size: number, timeNs: number): void {
-    const record = this.#sample.bytes.subarray(at, at + size);
+  #visitEach(count: number): void {
+    for (let row = 0; row < count; row++) this.#visitor.sample?.(this.batch.sample(row));
+  }
+
+  /** Returns how many rows are left. */
+  #decode(count: number): number {
+    const batch = this.batch;
+    let decoded = 0;
+    for (let row = 0; row < count; row++) {
+      const at = batch.recordAt[row];
+      const size = sizeAt(this.batch.view, at);
+      const event = this.#eventAt(at, size, true);
+      if (event === undefined || !batch.decode(decoded, event, at, at + size)) {
+        this.#skip(at);
+        continue;
+      }
+      batch.timeNs[decoded] = batch.timeNs[row] === -Infinity ? 0 : batch.timeNs[row];
+      event.samples++;
+      event.weight += batch.period[decoded++];
+    }
+    return decoded;
+  }
+
+  #timeOffset(at: number, size: number): number {
+    const isSample = this.batch.view.getInt32(at, true) === RECORD_SAMPLE;
+    const event = this.#eventAt(at, size, isSample);
+    if (event === undefined) return ABSENT;
+    return isSample ? event.timeAt : size - event.timeFromEnd;
+  }
+
+  /** Any record but a sample. */
+  deliverOther(at: number, timeNs: number): void {
+    const record = this.batch.bytes.subarray(at, at + sizeAt(this.batch.view, at));
     try {
       this.#dispatch(record, timeNs);
       this.#visitor.otherRecord?.(record);
@@ -131,13 +152,13 @@ export class Decoder {
         this.throttles++;
         return;
       case format.RECORD_LOST: {
-        const count = new Cursor(record.subarray(format.RECORD_HEADER_BYTES + 8)).u64();
+        const count = new Cursor(record.subarray(RECORD_HEADER_BYTES + 8)).u64();
         this.#lostInBuffers += count;
         return visitor.lost?.(count, timeNs);
       }
       case format.RECORD_LOST_SAMPLES:
         if (record.readUInt16LE(format.RECORD_MISC) & MISC_LOST_BY_FILTER) return;
-        this.#lostSamples += new Cursor(record.subarray(format.RECORD_HEADER_BYTES)).u64();
+        this.#lostSamples += new Cursor(record.subarray(RECORD_HEADER_BYTES)).u64();
         return;
       default:
         if (type >= format.FIRST_TOOL_RECORD) this.#metadata.addRecord(record);
@@ -147,11 +168,11 @@ export class Decoder {
   /** The task and the CPU are in the record's trailer: `pid, tid, time, [id], [stream], cpu, [identifier]`. */
   #switch(record: Buffer, timeNs: number): void {
     if (!this.#visitor.switchIn || record.readUInt16LE(format.RECORD_MISC) & MISC_SWITCH_OUT) return;
-    const event = this.#eventAt(record.byteOffset - this.#sample.bytes.byteOffset, record.length, false);
+    const event = this.#eventAt(record.byteOffset - this.batch.bytes.byteOffset, record.length, false);
     if (!event?.has(format.SAMPLE_TID) || !event.has(format.SAMPLE_CPU) || event.timeFromEnd === ABSENT)
       return;
     const pidAt = record.length - event.timeFromEnd - 8;
-    if (pidAt < format.RECORD_HEADER_BYTES) throw new Malformed('a context switch is too short');
+    if (pidAt < RECORD_HEADER_BYTES) throw new Malformed('a context switch is too short');
     const cpu = record.readInt32LE(record.length - (event.has(format.SAMPLE_IDENTIFIER) ? 16 : 8));
     this.#visitor.switchIn(record.readInt32LE(pidAt), record.readInt32LE(pidAt + 4), cpu, timeNs);
   }
@@ -162,8 +183,8 @@ export class Decoder {
     const first = events[0];
     if (events.length === 1 || (isSample ? first.idAt : first.idFromEnd) === ABSENT) return first;
     const offset = isSample ? first.idAt : size - first.idFromEnd;
-    if (offset < format.RECORD_HEADER_BYTES || offset + 8 > size) return undefined;
-    const id = this.#sample.view.getInt32(at + offset, true);
+    if (offset < RECORD_HEADER_BYTES || offset + 8 > size) return undefined;
+    const id = this.batch.view.getInt32(at + offset, true);
     if (id !== this.#lastId) {
       this.#lastId = id;
       this.#lastEvent = id === 0 ? first : eventById.get(id);

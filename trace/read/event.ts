@@ -56,8 +56,8 @@ export class PerfEvent {
   tracepoint: Tracepoint | undefined = undefined;
   /** SAMPLE records read so far. */
   samples = 0;
-  /** The sum of their periods. */
-  weight = 0;
+  /** The sum of their periods. A double from the start: V8 drops its compiled code when an integer field outgrows 2^31. */
+  weight = -0;
 
   /** What a sample weighs when it has no PERIOD field. */
   readonly defaultPeriod: number;

@@ -65,13 +65,20 @@ export const FIRST_CONTEXT = -4095;
 
 const TWO_TO_32 = 2 ** 32;
 
+/**
+ * As `getUint32`, which V8's first optimising compiler does not inline. The sum is a double from the start: with
+ * `>>> 0`, all code compiled so far would be thrown away at the first value of 2^31.
+ */
+export const u32 = (view: DataView, at: number): number => (view.getInt32(at, true) ^ -(2 ** 31)) + 2 ** 31;
+export const sizeAt = (view: DataView, at: number): number => view.getInt32(at + RECORD_MISC, true) >>> 16;
+
 /** A little-endian u64 with no BigInt: exact below 2^53. */
 export function u64(view: DataView, at: number): number {
-  return view.getUint32(at + 4, true) * TWO_TO_32 + view.getUint32(at, true);
+  return u32(view, at + 4) * TWO_TO_32 + u32(view, at);
 }
 
 export function i64(view: DataView, at: number): number {
-  return view.getInt32(at + 4, true) * TWO_TO_32 + view.getUint32(at, true);
+  return view.getInt32(at + 4, true) * TWO_TO_32 + u32(view, at);
 }
 
 export function viewOf(bytes: Uint8Array): DataView {

@@ -1,6 +1,6 @@
 /** What a file says about itself. File mode keeps it in sections, pipe mode in records at the start. */
 import { Cursor, Malformed } from './cursor.ts';
-import { ATTR_SIZE, MIN_ATTR_BYTES, PerfEvent } from './event.ts';
+import { ABSENT, ATTR_SIZE, MIN_ATTR_BYTES, PerfEvent } from './event.ts';
 import * as format from './format.ts';
 import { parseTracingData } from './tracepoint.ts';
 
@@ -22,6 +22,8 @@ export class Metadata {
   readonly events: PerfEvent[] = [];
   /** By the low half of the id: the kernel counts ids up from 1. */
   readonly eventById = new Map<number, PerfEvent>();
+  /** Where the samples of all events have their time, if that is one place. */
+  sampleTimeAt = ABSENT;
   /** In hex, by the path of a mapped file. */
   readonly buildIds = new Map<string, string>();
   hostname: string | undefined;
@@ -37,6 +39,7 @@ export class Metadata {
     }
     const event = new PerfEvent(this.events.length, attr);
     this.events.push(event);
+    this.sampleTimeAt = event.index === 0 || event.timeAt === this.sampleTimeAt ? event.timeAt : ABSENT;
     for (let at = 0; at + 8 <= ids.length; at += 8) this.eventById.set(ids.readInt32LE(at), event);
   }
 

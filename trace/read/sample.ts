@@ -1,18 +1,19 @@
-import { ABSENT, type PerfEvent } from './event.ts';
-import {
-  MISC_MODE_MASK,
-  RECORD_MISC,
-  SAMPLE_BRANCH_STACK,
-  SAMPLE_CALLCHAIN,
-  SAMPLE_RAW,
-  SAMPLE_READ,
-  SAMPLE_REGS_USER,
-  SAMPLE_STACK_USER,
-  u64,
-  viewOf,
-} from './format.ts';
+import type { PerfEvent } from './event.ts';
+import { SAMPLE_BRANCH_STACK, SAMPLE_REGS_USER, SAMPLE_STACK_USER, viewOf } from './format.ts';
 
 const BEYOND_ANY_RECORD = 0x10000;
+/** What `decodeRest` reads. */
+export const LATER_FIELDS = SAMPLE_BRANCH_STACK | SAMPLE_REGS_USER | SAMPLE_STACK_USER;
+
+/** A u32 that counts things within a record. A wrong one leads past the record's end, where it is noticed. */
+export function countAt(view: DataView, at: number, end: number): number {
+  const count = at + 4 > end ? -1 : view.getInt32(at, true);
+  return count >>> 16 === 0 ? count : BEYOND_ANY_RECORD;
+}
+
+/** The same as a u64. */
+export const longCountAt = (view: DataView, at: number, end: number): number =>
+  countAt(view, at + 4, end) === 0 ? countAt(view, at, end) : BEYOND_ANY_RECORD;
 
 /**
  * The sample being visited. There is one such object per file and it is overwritten for each sample, as are
@@ -55,70 +56,31 @@ export class Sample {
     this.event = event;
   }
 
-  /** Returns false when the fields do not fit in the record. */
-  decode(event: PerfEvent, start: number, end: number): boolean {
-    if (start + event.variableAt > end) return false;
+  /** Reads the fields that follow the raw payload, and returns where they end. */
+  decodeRest(event: PerfEvent, start: number, end: number): number {
     const { view } = this;
-    this.event = event;
-    this.recordAt = start;
-    this.recordEnd = end;
-    this.mode = view.getUint16(start + RECORD_MISC, true) & MISC_MODE_MASK;
-    this.pid = event.pidAt === ABSENT ? -1 : view.getInt32(start + event.pidAt, true);
-    this.tid = event.pidAt === ABSENT ? -1 : view.getInt32(start + event.pidAt + 4, true);
-    this.cpu = event.cpuAt === ABSENT ? -1 : view.getInt32(start + event.cpuAt, true);
-    this.period = event.periodAt === ABSENT ? event.defaultPeriod : u64(view, start + event.periodAt);
-
     const type = event.sampleType;
-    let at = start + event.variableAt;
-    if (type & SAMPLE_READ) {
-      const values = event.readsGroup ? this.#countAt(at) : 1;
-      at += (event.readsGroup ? 8 : 0) + event.readTimesBytes + values * event.readValueBytes;
-    }
-    this.chainLength = 0;
-    if (type & SAMPLE_CALLCHAIN) {
-      this.chainLength = this.#countAt(at);
-      at += 8;
-    }
-    this.chainAt = at;
-    at += 8 * this.chainLength;
-    this.rawBytes = 0;
-    if (type & SAMPLE_RAW) {
-      this.rawBytes = at + 4 > end ? BEYOND_ANY_RECORD : view.getUint32(at, true);
-      this.rawAt = at + 4;
-      at += 4 + this.rawBytes;
-    }
-    if (type & SAMPLE_BRANCH_STACK) at += event.branchHeaderBytes + this.#countAt(at) * event.branchBytes;
-    return this.#decodeUserState(at) <= end;
-  }
-
-  #decodeUserState(start: number): number {
-    const type = this.event.sampleType;
     let at = start;
+    if (type & SAMPLE_BRANCH_STACK)
+      at += event.branchHeaderBytes + longCountAt(view, at, end) * event.branchBytes;
+    this.userStateAt = at;
     this.registersAbi = 0;
     this.stackBytes = 0;
     if (type & SAMPLE_REGS_USER) {
-      this.registersAbi = this.#countAt(at);
+      this.registersAbi = longCountAt(view, at, end);
       this.registersAt = at + 8;
-      at += this.registersAbi === 0 ? 8 : 8 + 8 * this.event.userRegisterCount;
+      at += this.registersAbi === 0 ? 8 : 8 + 8 * event.userRegisterCount;
     }
     if (type & SAMPLE_STACK_USER) {
       // The room that was set aside, the bytes, and then how many of them the kernel could fill.
-      const roomBytes = this.#countAt(at);
+      const roomBytes = longCountAt(view, at, end);
       this.stackAt = at + 8;
       at += 8 + roomBytes;
       if (roomBytes > 0) {
-        this.stackBytes = Math.min(roomBytes, this.#countAt(at));
+        this.stackBytes = Math.min(roomBytes, longCountAt(view, at, end));
         at += 8;
       }
     }
-    this.userStateAt = start;
-    this.userStateEnd = at;
-    return at;
-  }
-
-  /** A u64 that counts things within the record. A wrong one leads past the end, which `decode` checks. */
-  #countAt(at: number): number {
-    if (at + 8 > this.recordEnd || this.view.getUint32(at + 4, true) !== 0) return BEYOND_ANY_RECORD;
-    return Math.min(this.view.getUint32(at, true), BEYOND_ANY_RECORD);
+    return (this.userStateEnd = at);
   }
 }

@@ -8,7 +8,14 @@
 import { Malformed } from './cursor.ts';
 import type { Decoder } from './decoder.ts';
 import * as format from './format.ts';
-import { FIRST_TOOL_RECORD, RECORD_HEADER_BYTES, RECORD_SIZE, isPlausibleRecord } from './format.ts';
+import {
+  FIRST_TOOL_RECORD,
+  RECORD_HEADER_BYTES,
+  RECORD_SAMPLE,
+  isPlausibleRecord,
+  sizeAt,
+} from './format.ts';
+import { prefetchRange } from './prefetch.ts';
 import { RunQueue } from './run-queue.ts';
 import { FileRange, type Source } from './source.ts';
 
@@ -21,6 +28,10 @@ export interface WindowSize {
 
 export const DEFAULT_WINDOW: WindowSize = { chunkBytes: 2 ** 20, maxBytes: 128 * 2 ** 20 };
 const MAX_RUNS = 65_536;
+/** Real records are too long for so many to fit in the window. */
+const MAX_ENTRIES = 2 ** 22;
+const RECORDS_AT_ONCE = 256;
+const PREFETCH_BYTES = 256 * RECORDS_AT_ONCE;
 const MAX_CHUNKS_AHEAD = 16;
 
 export class Scanner {
@@ -35,18 +46,21 @@ export class Scanner {
   #bytes!: Buffer;
   #view!: DataView;
   #scanned = 0;
+  #prefetched = 0;
   #filled = 0;
   /** What is left of a payload that follows its record. */
   #skipBytes = 0;
   /** How many bytes another thread has put after `filled` while this one was scanning. */
   #ahead: Promise<number> | 0 = 0;
+  /** Of the last record of the run being read, and of all. */
+  #runNs = -Infinity;
   #latestNs = -Infinity;
   #roundLimitNs = -Infinity;
 
   constructor(file: FileRange, decoder: Decoder, size: WindowSize) {
     this.#file = this.#source = file;
     this.#decoder = decoder;
-    this.#queue = new RunQueue(decoder);
+    this.#queue = new RunQueue(decoder, MAX_RUNS);
     this.#size = size;
     this.#use(Buffer.allocUnsafeSlow(4 * size.chunkBytes));
   }
@@ -68,8 +82,7 @@ export class Scanner {
     } finally {
       await this.#ahead;
     }
-    this.#queue.drain(this.#view, Infinity);
-    this.#decoder.release();
+    this.#queue.drain(Infinity);
   }
 
   async #fill(): Promise<boolean> {
@@ -106,15 +119,15 @@ export class Scanner {
       const at = this.#scanned;
       if (at + RECORD_HEADER_BYTES > this.#filled) return 'needs more';
       const type = this.#view.getUint32(at, true);
-      const size = this.#view.getUint16(at + RECORD_SIZE, true);
+      const size = sizeAt(this.#view, at);
       if (!isPlausibleRecord(type, size)) throw new Malformed('no record begins there');
       if (at + size > this.#filled) return 'needs more';
       if (format.isCompressed(type)) return 'compressed';
       if (type === format.RECORD_FINISHED_ROUND) {
-        this.#queue.drain(this.#view, this.#roundLimitNs);
+        this.#queue.drain(this.#roundLimitNs);
         this.#roundLimitNs = this.#latestNs;
       }
-      this.#decoder.deliver(at, -Infinity);
+      this.#decoder.deliverOther(at, -Infinity);
       this.#skipBytes = format.trailingBytes(this.#view, at);
       this.#scanned += size;
     }
@@ -122,31 +135,43 @@ export class Scanner {
 
   /** Goes on until a record is one of perf's own, is not whole yet, or is wrong. */
   #queueKernelRecords(): void {
-    const view = this.#view;
-    const filled = this.#filled;
-    let at = this.#scanned;
-    let runAt = at;
-    let lastNs = -Infinity;
-    while (at + RECORD_HEADER_BYTES <= filled) {
-      const type = view.getUint32(at, true);
-      const size = view.getUint16(at + RECORD_SIZE, true);
-      if (type >= FIRST_TOOL_RECORD || !isPlausibleRecord(type, size) || at + size > filled) break;
-      const timeNs = this.#decoder.timeAt(at);
-      if (timeNs < lastNs) {
-        this.#addRun(runAt, at, lastNs);
-        runAt = at;
+    const queue = this.#queue;
+    for (let runAt = -1; runAt < this.#scanned;) {
+      runAt = this.#scanned;
+      if (queue.runs === MAX_RUNS || queue.entries > MAX_ENTRIES) {
+        queue.drain(Infinity);
+        queue.shift(0);
       }
-      lastNs = timeNs;
-      at += size;
+      this.#runNs = -Infinity;
+      do this.#prepare();
+      while (this.#extendRun() === RECORDS_AT_ONCE && queue.entries <= MAX_ENTRIES);
+      queue.endRun();
+      this.#latestNs = Math.max(this.#latestNs, this.#runNs);
     }
-    this.#addRun(runAt, at, lastNs);
-    this.#scanned = at;
   }
 
-  #addRun(at: number, end: number, lastNs: number): void {
-    if (this.#queue.length === MAX_RUNS) this.#queue.drain(this.#view, Infinity);
-    this.#queue.add(at, end, lastNs);
-    this.#latestNs = Math.max(this.#latestNs, lastNs);
+  #prepare(): void {
+    this.#queue.reserve(RECORDS_AT_ONCE + 1);
+    const from = Math.max(this.#prefetched, this.#scanned);
+    this.#prefetched = Math.min(this.#scanned + PREFETCH_BYTES, this.#filled);
+    prefetchRange(this.#bytes, from, this.#prefetched);
+  }
+
+  /** Returns how many records it added. */
+  #extendRun(): number {
+    const view = this.#view;
+    const filled = this.#filled;
+    let count = 0;
+    for (let at = this.#scanned; count < RECORDS_AT_ONCE && at + RECORD_HEADER_BYTES <= filled; count++) {
+      const type = view.getInt32(at, true);
+      const size = sizeAt(view, at);
+      if (type >= FIRST_TOOL_RECORD || !isPlausibleRecord(type, size) || at + size > filled) break;
+      const timeNs = this.#decoder.timeAt(at);
+      if (timeNs < this.#runNs) break;
+      this.#queue.add(at, (this.#runNs = timeNs), type === RECORD_SAMPLE);
+      this.#scanned = at += size;
+    }
+    return count;
   }
 
   async #startInflating(): Promise<void> {
@@ -159,8 +184,7 @@ export class Scanner {
 
   #makeRoom(): void {
     const { chunkBytes, maxBytes } = this.#size;
-    this.#queue.drain(this.#view, this.#queue.lastTimeBefore(this.#filled - maxBytes / 2));
-    this.#decoder.release();
+    this.#queue.drain(this.#queue.lastTimeBefore(this.#filled - maxBytes / 2));
     const from = this.#queue.firstOffset(this.#scanned);
     const keptBytes = this.#filled - from;
     const old = this.#bytes;

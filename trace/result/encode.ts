@@ -1,4 +1,4 @@
-import { sumsOf as sumRows } from '../analyse/sample-rows.ts';
+import { sumsOf as sumRows } from '../analyse/sample-sums.ts';
 import type { Trace } from '../model.ts';
 import { type Head, namesOf, sampleSet, sliceSet, sumsOf } from '../query/format.ts';
 import { ColumnWriter, type Shape } from './column-writer.ts';

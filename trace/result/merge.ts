@@ -8,7 +8,7 @@ import type { Trace } from '../model.ts';
 import { decodeTrace } from './decode.ts';
 import { encodeTrace } from './encode.ts';
 import { MergedStacks } from './merged-stacks.ts';
-import { EMBEDDED_LIMIT_BYTES, type ViewerBundle, offlinePage } from './page.ts';
+import { EMBEDDED_LIMIT_BYTES, type ViewerBundle, dataElement, offlinePage } from './page.ts';
 import { SEE_ALL, writeFiles } from './write.ts';
 
 const COARSE = {
@@ -72,7 +72,8 @@ export async function mergeResults(
     ...stacks.finish(),
   };
   const columns = encodeTrace(trace);
-  const page = await offlinePage(viewer, { summary, notice }, embedded.set(COLUMNS, columns));
+  const files = [...embedded.set(COLUMNS, columns)].map(([path, bytes]) => dataElement(path, bytes));
+  const page = offlinePage(viewer, { summary, notice }, files);
   await writeFiles(folder, trace, { summary, columns, page });
   return summary;
 }

@@ -58,22 +58,22 @@ export function viewerPage({ script, style }: ViewerBundle, head = '', data = ''
 }
 
 /** Everything from the recording is in base64 or percent-encoded, so no name in it can end an element. */
-async function dataElement(path: string, content: Uint8Array | string): Promise<string> {
-  // Varints of times hardly repeat: runs and Huffman codes gain as much as a search would, and far faster.
-  const options =
-    typeof content === 'string' || content.length < 1 << 20 ? {} : { strategy: constants.Z_RLE };
+export async function dataElement(path: string, content: Uint8Array | string): Promise<string> {
+  // Varints of times hardly repeat: runs and Huffman codes gain as much as a search would, and far faster. With room
+  // for all its output, zlib works on while this thread is busy.
+  const isSmall = typeof content === 'string' || content.length < 1 << 20;
+  const options = isSmall ? {} : { strategy: constants.Z_RLE, chunkSize: content.length + 4096 };
   const text = (await promisify(gzip)(content, options)).toString('base64');
   return `\n<script type="application/gzip" data-file="${encodeURIComponent(path)}">${text}</script>`;
 }
 
-/** `files` are column files by their path in the result. */
+/** `files` are the data elements of column files. */
 export async function offlinePage(
   viewer: ViewerBundle,
   embedded: Embedded,
-  files: Map<string, Uint8Array>,
+  files: Promise<string>[],
 ): Promise<string> {
-  let data = await dataElement('embedded.json', JSON.stringify(embedded));
-  for (const [path, content] of files) data += await dataElement(path, content);
+  const elements = await Promise.all([dataElement('embedded.json', JSON.stringify(embedded)), ...files]);
   const policy = `\n<meta http-equiv="Content-Security-Policy" content="${contentPolicy(viewer, "'none'")}">`;
-  return viewerPage(viewer, policy, data);
+  return viewerPage(viewer, policy, elements.join(''));
 }

@@ -3,6 +3,8 @@ import { type Row, groupsOf, rowsOf, valueColumn } from '../query/format.ts';
 import { Pairs } from '../query/pairs.ts';
 import { type ColumnWriter, ROW_INDEX } from './column-writer.ts';
 
+const RECENT_ROWS = 4096;
+
 /** A SliceSet, or timed samples, which have no depth, duration or flags. */
 export interface Spans {
   track: Int32Array;
@@ -20,15 +22,32 @@ interface Arrangement {
   order: Int32Array;
 }
 
-/** A counting sort by track and depth. It is stable, so each row stays in order of start. */
-function arrange({ track, depth }: Spans): Arrangement {
-  const keys = new Pairs();
-  const rowOf = (span: number): number => keys.indexOf(track[span], depth ? depth[span] : 0);
-  const lengths: number[] = [];
-  for (let span = 0; span < track.length; span++) {
-    const row = rowOf(span);
-    lengths[row] = row < lengths.length ? lengths[row] + 1 : 1;
+/** Gives each span the number of its track and depth, in order of first sight, and counts the spans of each. */
+function numberRows({ track, depth }: Spans, keys: Pairs, rowOf: Int32Array, lengths: number[]): void {
+  // By the low bits of both, {track, depth + 1, number} of the last that had them: few rows are busy at once.
+  const recent = new Int32Array(3 * RECENT_ROWS);
+  for (let span = 0, end = track.length; span < end; span++) {
+    const own = depth === undefined ? 0 : depth[span];
+    const at = 3 * ((32 * track[span] + own) & (RECENT_ROWS - 1));
+    if (recent[at] !== track[span] || recent[at + 1] !== own + 1) {
+      recent[at] = track[span];
+      recent[at + 1] = own + 1;
+      if ((recent[at + 2] = keys.indexOf(track[span], own)) === lengths.length) lengths.push(0);
+    }
+    lengths[(rowOf[span] = recent[at + 2])]++;
   }
+}
+
+function scatter(rowOf: Int32Array, next: Int32Array, order: Int32Array): void {
+  for (let span = 0, end = order.length; span < end; span++) order[next[rowOf[span]]++] = span;
+}
+
+/** A counting sort by track and depth. It is stable, so each row stays in order of start. */
+function arrange(spans: Spans): Arrangement {
+  const keys = new Pairs();
+  const rowOf = new Int32Array(spans.track.length);
+  const lengths: number[] = [];
+  numberRows(spans, keys, rowOf, lengths);
   const { left: tracks, right: depths } = keys;
   const next = new Int32Array(keys.length);
   let first = 0;
@@ -39,8 +58,8 @@ function arrange({ track, depth }: Spans): Arrangement {
       first += lengths[key];
       return { track: tracks[key], depth: depths[key], levels: [{ first: next[key], length: lengths[key] }] };
     });
-  const order = new Int32Array(track.length);
-  for (let span = 0; span < order.length; span++) order[next[rowOf(span)]++] = span;
+  const order = new Int32Array(rowOf.length);
+  scatter(rowOf, next, order);
   return { rows, order };
 }
 
@@ -80,44 +99,66 @@ function planGroups(rows: Row[], fanOut: number): number {
   return count;
 }
 
-/** Returns the groups table. `id` and `name` are the longest span's. */
-function groupRows(
-  { rows, order }: Arrangement,
+/** The groups table. `id` and `name` are the longest span's. */
+type Groups = Record<'startNs' | 'durationNs' | 'longestNs', Float64Array> &
+  Record<'count' | 'id' | 'name' | 'flags', Int32Array>;
+
+const emptyGroups = (length: number): Groups => ({
+  startNs: new Float64Array(length),
+  durationNs: new Float64Array(length),
+  count: new Int32Array(length),
+  id: new Int32Array(length),
+  name: new Int32Array(length),
+  longestNs: new Float64Array(length),
+  flags: new Int32Array(length),
+});
+
+/** Of the spans in this part of `order`. */
+function groupSpans(
+  groups: Groups,
+  group: number,
   spans: Spans,
-  fanOut: number,
-): Record<string, ArrayLike<number>> {
-  const length = planGroups(rows, fanOut);
-  const groups = {
-    startNs: new Float64Array(length),
-    durationNs: new Float64Array(length),
-    count: new Int32Array(length),
-    id: new Int32Array(length),
-    name: new Int32Array(length),
-    longestNs: new Float64Array(length),
-    flags: new Int32Array(length),
-  };
+  order: Int32Array,
+  from: number,
+  to: number,
+): void {
   const { startNs, durationNs, flags } = spans;
+  const id = longestOf(order, from, to, durationNs);
+  const last = order[to - 1];
+  groups.startNs[group] = startNs[order[from]];
+  groups.durationNs[group] = startNs[last] + (durationNs?.[last] ?? 0) - startNs[order[from]];
+  groups.count[group] = to - from;
+  groups.id[group] = id;
+  groups.name[group] = spans.name[order[id]];
+  groups.longestNs[group] = durationNs?.[order[id]] ?? 0;
+  for (let at = from; flags && at < to; at++) groups.flags[group] |= flags[order[at]];
+}
 
-  function fill(group: number, from: number, to: number): void {
-    const id = longestOf(order, from, to, durationNs);
-    const last = order[to - 1];
-    groups.startNs[group] = startNs[order[from]];
-    groups.durationNs[group] = startNs[last] + (durationNs?.[last] ?? 0) - startNs[order[from]];
-    groups.count[group] = to - from;
-    groups.id[group] = id;
-    groups.name[group] = spans.name[order[id]];
-    groups.longestNs[group] = durationNs?.[order[id]] ?? 0;
-    for (let at = from; flags && at < to; at++) groups.flags[group] |= flags[order[at]];
+/** Of these groups of the level below. */
+function groupGroups(groups: Groups, group: number, from: number, to: number): void {
+  let longest = from;
+  for (let below = from; below < to; below++) {
+    if (groups.longestNs[below] > groups.longestNs[longest]) longest = below;
+    groups.count[group] += groups.count[below];
+    groups.flags[group] |= groups.flags[below];
   }
+  groups.startNs[group] = groups.startNs[from];
+  groups.durationNs[group] = groups.startNs[to - 1] + groups.durationNs[to - 1] - groups.startNs[from];
+  groups.id[group] = groups.id[longest];
+  groups.name[group] = groups.name[longest];
+  groups.longestNs[group] = groups.longestNs[longest];
+}
 
-  for (const {
-    levels: [{ first, length }, ...above],
-  } of rows) {
-    let size = 1;
-    for (const level of above) {
-      size *= fanOut;
-      for (let group = 0; group < level.length; group++) {
-        fill(level.first + group, first + group * size, first + Math.min((group + 1) * size, length));
+function groupRows({ rows, order }: Arrangement, spans: Spans, fanOut: number): Groups {
+  const groups = emptyGroups(planGroups(rows, fanOut));
+  for (const { levels } of rows) {
+    for (let level = 1; level < levels.length; level++) {
+      const [below, { first, length }] = [levels[level - 1], levels[level]];
+      for (let group = 0; group < length; group++) {
+        const from = below.first + group * fanOut;
+        const to = Math.min(from + fanOut, below.first + below.length);
+        if (level === 1) groupSpans(groups, first + group, spans, order, from, to);
+        else groupGroups(groups, first + group, from, to);
       }
     }
   }

@@ -21,7 +21,7 @@ import { writePprof } from '../export/pprof.ts';
 import type { Trace } from '../model.ts';
 import { encodeTrace } from './encode.ts';
 import { freeGarbageBeside } from './garbage.ts';
-import { EMBEDDED_LIMIT_BYTES, type ViewerBundle, offlinePage } from './page.ts';
+import { EMBEDDED_LIMIT_BYTES, type ViewerBundle, dataElement, offlinePage } from './page.ts';
 
 export type { ViewerBundle };
 
@@ -34,12 +34,11 @@ const summaryText = (summary: Summary): string => `${JSON.stringify(summary, nul
 export async function writeFiles(
   folder: string,
   trace: Trace,
-  { summary, columns, page }: { summary: Summary; columns: Uint8Array; page: string },
+  { summary, columns, page }: { summary: Summary; columns: Uint8Array; page: Promise<string> },
 ): Promise<void> {
   await mkdir(folder, { recursive: true });
   await rm(join(folder, SUMMARY), { force: true });
   await writeFile(join(folder, COLUMNS), columns);
-  await writeFile(join(folder, TIME_CHART), page);
   freeGarbageBeside(trace);
   await writeFlameGraph(trace, join(folder, FLAME_GRAPH));
   await writeFolded(trace, join(folder, FOLDED_STACKS));
@@ -48,21 +47,23 @@ export async function writeFiles(
   await writePprof(trace, join(folder, PPROF));
   if (summary.functions.length === 0) await rm(join(folder, CALL_GRAPH), { force: true });
   else await writeFile(join(folder, CALL_GRAPH), callGraphDot(summary.functions));
+  await writeFile(join(folder, TIME_CHART), await page);
   const partial = join(folder, `.${SUMMARY}.partial`);
   await writeFile(partial, summaryText(summary));
   await rename(partial, join(folder, SUMMARY));
 }
 
-function figuresOf(trace: Trace): { summary: Summary; columns: Uint8Array } {
+function summarise(trace: Trace): Summary {
   freeGarbageBeside(trace);
   const summariser = createSummariser(RECORDER_TALLIES);
   summariser.add(trace);
-  return { summary: summariser.finish(), columns: encodeTrace(trace) };
+  return summariser.finish();
 }
 
 /** Writes only what a merge and the viewer read of a node, into a new folder. */
 export async function writeFigures(trace: Trace, folder: string): Promise<Summary> {
-  const { summary, columns } = figuresOf(trace);
+  const summary = summarise(trace);
+  const columns = encodeTrace(trace);
   await mkdir(folder);
   await writeFile(join(folder, COLUMNS), columns);
   await writeFile(join(folder, SUMMARY), summaryText(summary));
@@ -76,7 +77,8 @@ export async function writeResult(
   viewer: ViewerBundle,
   embeddedLimitBytes = EMBEDDED_LIMIT_BYTES,
 ): Promise<Summary> {
-  const { summary, columns } = figuresOf(trace);
+  freeGarbageBeside(trace);
+  const columns = encodeTrace(trace);
   freeGarbageBeside(trace);
 
   const isWhole = columns.length <= embeddedLimitBytes;
@@ -85,9 +87,10 @@ export async function writeResult(
   const notice = isWhole
     ? undefined
     : `This file holds an overview: its time chart has the longest of every ${keepOneIn} events. ${SEE_ALL}`;
-  const embedded = isWhole ? columns : encodeTrace(trace, { keepOneIn });
-  freeGarbageBeside(trace);
-  const page = await offlinePage(viewer, { summary, notice }, new Map([[COLUMNS, embedded]]));
+  // Another thread compresses it while this one does the rest.
+  const embedded = dataElement(COLUMNS, isWhole ? columns : encodeTrace(trace, { keepOneIn }));
+  const summary = summarise(trace);
+  const page = offlinePage(viewer, { summary, notice }, [embedded]);
   await writeFiles(folder, trace, { summary, columns, page });
   return summary;
 }

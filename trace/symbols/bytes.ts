@@ -49,6 +49,18 @@ export function floorIndex(sorted: ArrayLike<number>, value: number): number {
   return low - 1;
 }
 
+/** A word holds a key's distance from the lowest above its index. False when one does not fit. */
+function pack(keys: Float64Array, halves: Uint32Array): boolean {
+  let lowest = keys[0];
+  for (let index = 0; index < keys.length; index++) if (keys[index] < lowest) lowest = keys[index];
+  for (let index = 0; index < keys.length; index++) {
+    halves[2 * index] = index;
+    halves[2 * index + 1] = keys[index] - lowest;
+    if (halves[2 * index + 1] !== keys[index] - lowest) return false;
+  }
+  return true;
+}
+
 /** The indexes of `keys` in ascending order of key. Equal keys keep their order. */
 export function sortedOrder(keys: Float64Array): Uint32Array {
   const order = new Uint32Array(keys.length);
@@ -56,7 +68,13 @@ export function sortedOrder(keys: Float64Array): Uint32Array {
   for (; run < keys.length && (run === 0 || keys[run - 1] <= keys[run]); run++) order[run] = run;
   if (run === keys.length) return order;
 
-  // Sorting the keys natively and then finding each one's place beats a sort that calls a comparator.
+  // Either way, a native sort beats one that calls a comparator.
+  const halves = new Uint32Array(2 * keys.length);
+  if (pack(keys, halves)) {
+    new BigUint64Array(halves.buffer).sort();
+    for (let place = 0; place < order.length; place++) order[place] = halves[2 * place];
+    return order;
+  }
   const sorted = keys.slice().sort();
   const taken = new Uint32Array(keys.length);
   for (let index = keys.length - 1; index >= 0; index--) {

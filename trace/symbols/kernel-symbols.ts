@@ -1,9 +1,13 @@
-/** The kernel's, its modules' and BPF programs' functions, from lines of `ADDRESS TYPE NAME[\t[MODULE]]`. */
+/**
+ * The kernel's, its modules' and BPF programs' functions, from lines of `ADDRESS TYPE NAME[\t[MODULE]]`. The kernel
+ * lists its own first and in order, so those are searched where they lie. The others are indexed when first needed.
+ */
 import { floorIndex, inOrder, sortedOrder } from './bytes.ts';
-import { HexReader, MAX_TEXT_SYMBOLS, NEWLINE, SPACE, lineEnd } from './text-table.ts';
+import { once } from './once.ts';
+import { HexReader, MAX_TEXT_SYMBOLS, NEWLINE, lineEnd } from './text-table.ts';
 
 export const KERNEL = '[kernel]';
-const MIN_LINE_BYTES = 4;
+const TAB = 0x09;
 const MAX_LINE_BYTES = 1024;
 /** kallsyms gives no sizes. A function ends at the next symbol, and the last of a module no further than this. */
 const MAX_FUNCTION_BYTES = 256 * 1024;
@@ -15,76 +19,103 @@ export interface KernelSymbol {
   binary: string;
 }
 
-/** Returns how many it found. */
-function findSymbols(text: Buffer, starts: Float64Array, typeAt: Float64Array): number {
-  const fields = new HexReader(text);
-  let count = 0;
-  while (fields.at < text.length && count < starts.length) {
-    const start = fields.next();
-    let at = fields.at;
-    if (start && text[at + 1] === SPACE) {
-      starts[count] = start;
-      typeAt[count++] = at;
-    }
-    // Lines are too short for indexOf to pay for its call.
-    while (at < text.length && text[at] !== NEWLINE) at++;
-    fields.at = at + 1;
-  }
-  return count;
+export interface KernelNames {
+  find(recordedAddress: number): KernelSymbol | undefined;
 }
 
-/** How many values at the front a sort would leave where they are. */
-function orderedPart(values: Float64Array): number {
-  let run = Math.min(1, values.length);
-  while (run < values.length && values[run - 1] <= values[run]) run++;
-  const lowestLater = values.subarray(run).reduce((lowest, value) => Math.min(lowest, value), Infinity);
-  return floorIndex(values.subarray(0, run), lowestLater) + 1;
-}
+/** Addresses are held signed, and listed in their order as unsigned. */
+const isAbove = (a: number, b: number): boolean => (a < 0 === b < 0 ? a > b : a < 0);
 
-export class KernelSymbols {
+export class KernelSymbols implements KernelNames {
   readonly #text: Buffer;
-  readonly #starts: Float64Array;
-  readonly #typeAt: Float64Array;
+  readonly #fields: HexReader;
+  /** Where the first line of a module begins. */
+  readonly #ownEnd: number;
   #shift = 0;
 
+  readonly #others = once(() => {
+    const starts: number[] = [];
+    const lines: number[] = [];
+    for (let at = this.#ownEnd; at < this.#text.length && lines.length < MAX_TEXT_SYMBOLS;) {
+      const start = this.#addressAt(at);
+      if (start) {
+        starts.push(start);
+        lines.push(at);
+      }
+      at = lineEnd(this.#text, at) + 1;
+    }
+    const order = sortedOrder(new Float64Array(starts));
+    return { starts: inOrder(starts, order), lines: inOrder(lines, order) };
+  });
+
   constructor(text: Buffer) {
-    const capacity = Math.min(Math.ceil(text.length / MIN_LINE_BYTES), MAX_TEXT_SYMBOLS);
-    const starts = new Float64Array(capacity);
-    const typeAt = new Float64Array(capacity);
-    const count = findSymbols(text, starts, typeAt);
-    // The kernel lists its own in order, and then those of modules and BPF programs, which lie above them.
-    const from = orderedPart(starts.subarray(0, count));
-    const order = sortedOrder(starts.subarray(from, count));
-    starts.set(inOrder(starts.subarray(from), order), from);
-    typeAt.set(inOrder(typeAt.subarray(from), order), from);
     this.#text = text;
-    this.#starts = starts.subarray(0, count);
-    this.#typeAt = typeAt.subarray(0, count);
+    this.#fields = new HexReader(text);
+    const tabAt = text.indexOf(TAB);
+    this.#ownEnd = tabAt < 0 ? text.length : this.#lineStart(tabAt);
   }
 
   /** As when kptr_restrict has turned every address into zero. */
   get isEmpty(): boolean {
-    return this.#starts.length === 0;
+    const hasOwn =
+      this.#ownEnd > 0 &&
+      [0, this.#ownEnd >> 1, this.#ownEnd - 1].some((at) => this.#addressAt(this.#lineStart(at)));
+    return !hasOwn && this.#others().starts.length === 0;
   }
 
   /** For a recording from another boot, where the kernel had `symbol` at `address`. False if it has no such symbol. */
   relocate(symbol: string, address: number): boolean {
     const at = this.#text.indexOf(` ${symbol}\n`);
-    const index = at < 0 ? -1 : this.#typeAt.indexOf(at - 1);
-    if (index >= 0) this.#shift = this.#starts[index] - address;
-    return index >= 0;
+    const start = at < 0 ? 0 : this.#addressAt(this.#lineStart(at));
+    if (start) this.#shift = start - address;
+    return Boolean(start);
   }
 
   /** Of aliases, the last that is listed, as in perf. */
   find(recordedAddress: number): KernelSymbol | undefined {
     const address = recordedAddress + this.#shift;
-    const index = floorIndex(this.#starts, address);
-    if (index < 0 || address - this.#starts[index] >= MAX_FUNCTION_BYTES) return undefined;
-    const at = this.#typeAt[index];
+    const at = this.#lineFor(address);
+    if (at === undefined) return undefined;
     const line = this.#text.toString('utf8', at, Math.min(lineEnd(this.#text, at), at + MAX_LINE_BYTES));
-    const [type, name, binary = KERNEL] = line.trim().split(/\s+/);
+    const [, type, name, binary = KERNEL] = line.trim().split(/\s+/);
     if (!'tTwW'.includes(type) || !name || END_MARKERS.has(name)) return undefined;
     // Modules do not move with the kernel: in another boot they were somewhere else.
     return this.#shift === 0 || binary === KERNEL ? { name, binary } : undefined;
+  }
+
+  #lineFor(address: number): number | undefined {
+    const isNear = (at: number): boolean => {
+      const start = this.#addressAt(at);
+      return start !== 0 && address >= start && address - start < MAX_FUNCTION_BYTES;
+    };
+    const next = this.#firstOwnAbove(address);
+    const before = next > 0 ? this.#lineStart(next - 1) : undefined;
+    const own = before !== undefined && isNear(before) ? before : undefined;
+    if (own !== undefined && next < this.#ownEnd) return own;
+    const { starts, lines } = this.#others();
+    const index = floorIndex(starts, address);
+    const isNearer = index >= 0 && (own === undefined || starts[index] >= this.#addressAt(own));
+    return isNearer && isNear(lines[index]) ? lines[index] : own;
+  }
+
+  #firstOwnAbove(address: number): number {
+    let low = 0;
+    let high = this.#ownEnd;
+    while (low < high) {
+      const line = this.#lineStart((low + high) >>> 1);
+      if (isAbove(this.#addressAt(line), address)) high = line;
+      else low = lineEnd(this.#text, line) + 1;
+    }
+    return Math.min(low, this.#ownEnd);
+  }
+
+  #lineStart(at: number): number {
+    return at === 0 ? 0 : this.#text.lastIndexOf(NEWLINE, at - 1) + 1;
+  }
+
+  /** NaN for a line that has none. */
+  #addressAt(line: number): number {
+    this.#fields.at = line;
+    return this.#fields.next();
   }
 }

@@ -18,12 +18,14 @@ import {
   isDebugFileOf,
 } from './elf/identity.ts';
 import type { ElfPair } from './file-symbols.ts';
-import { KernelSymbols } from './kernel-symbols.ts';
+import { KERNEL, type KernelNames, KernelSymbols } from './kernel-symbols.ts';
+import { once } from './once.ts';
 import { SymbolSource, type MappedFile, type SymbolProvider } from './source.ts';
 import { readTextTable } from './text-table.ts';
 import { ownVdso } from './vdso.ts';
 import { warningAbout } from './warnings.ts';
 
+const KALLSYMS = '/proc/kallsyms';
 const KERNEL_NOTES = '/sys/kernel/notes';
 /** Older perf pads every build id with zeros to this many digits, and all versions cut it there. */
 const BUILD_ID_DIGITS = 40;
@@ -102,18 +104,32 @@ class LocalFiles implements SymbolProvider {
     }
   }
 
-  kernel(): KernelSymbols {
+  kernel(): KernelNames {
     const { kernelBuildId, kernelText, kernelRelease = 'unknown' } = this.#recording;
-    const path = this.#isThisKernel()
-      ? '/proc/kallsyms'
-      : this.#cached(kernelBuildId, 'kallsyms').find((cached) => existsSync(cached));
-    if (!path)
+    const read = (path: string): { symbols: KernelSymbols; isPlaced: boolean } => {
+      const symbols = new KernelSymbols(readTextTable(path));
+      if (symbols.isEmpty)
+        throw missing(`${path} hides their addresses; run as root, with kernel.kptr_restrict at 1`);
+      return {
+        symbols,
+        isPlaced: !!kernelText?.address && symbols.relocate(kernelText.symbol, kernelText.address),
+      };
+    };
+    const copyPath = this.#cached(kernelBuildId, 'kallsyms').find((cached) => existsSync(cached));
+    if (!this.#isThisKernel()) {
+      if (copyPath) return read(copyPath).symbols;
       throw missing(`the recording is of another kernel (${kernelRelease}); convert it where it was made`);
-    const symbols = new KernelSymbols(readTextTable(path));
-    if (symbols.isEmpty)
-      throw missing(`${path} hides their addresses; run as root, with kernel.kptr_restrict at 1`);
-    if (kernelText?.address) symbols.relocate(kernelText.symbol, kernelText.address);
-    return symbols;
+    }
+    // The kernel takes 40 ms to print its symbols. perf's copy has them, but may be older than the modules.
+    const copy = copyPath === undefined ? undefined : attempt(() => read(copyPath));
+    if (!copy?.isPlaced) return read(KALLSYMS).symbols;
+    const live = once(() => attempt(() => read(KALLSYMS).symbols));
+    return {
+      find(address) {
+        const symbol = copy.symbols.find(address);
+        return symbol?.binary === KERNEL ? symbol : live()?.find(address);
+      },
+    };
   }
 
   perfMap(pid: number): Buffer | undefined {

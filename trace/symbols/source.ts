@@ -7,7 +7,7 @@ import { attempt } from './attempt.ts';
 import { Binary, type CodeMapping } from './binary.ts';
 import { demangle } from './demangle.ts';
 import type { ElfPair } from './file-symbols.ts';
-import { KERNEL, type KernelSymbol, type KernelSymbols } from './kernel-symbols.ts';
+import { KERNEL, type KernelNames, type KernelSymbol } from './kernel-symbols.ts';
 import { once } from './once.ts';
 import { PerfMap } from './perf-map.ts';
 import { perfMapWarnings, warningAbout } from './warnings.ts';
@@ -35,7 +35,7 @@ export interface SymbolProvider {
   /** Equal for mapped files that have the same symbols. */
   keyOf(file: MappedFile): string;
   open(file: MappedFile): ElfPair;
-  kernel(): KernelSymbols;
+  kernel(): KernelNames;
   /** Undefined when the process wrote none. */
   perfMap(pid: number): Buffer | undefined;
   warnings?(): Warning[];

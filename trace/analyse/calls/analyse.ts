@@ -3,9 +3,10 @@ import type { ProbeManifest } from '../../../contract/probe-manifest.ts';
 import type { SliceSet, ThreadIndex } from '../../model.ts';
 import type { Analyser } from '../analyser.ts';
 import type { TraceBuilder } from '../builder.ts';
-import { type Hits, readHits } from './hits.ts';
+import type { Hits } from './hits.ts';
 import { type LaneOf, nestCalls } from './nesting.ts';
 import { type Calls, TAIL_CALLED, pairCalls } from './pairing.ts';
+import { readHits } from './read-hits.ts';
 
 /** Lanes are threads with negative ids. */
 function goroutineLanes(builder: TraceBuilder): LaneOf {

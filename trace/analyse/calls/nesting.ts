@@ -1,5 +1,6 @@
 /** Lays calls out on tracks, each beneath the call that contains it. */
 import { type SliceSet, type ThreadIndex, UNFINISHED } from '../../model.ts';
+import { highest } from '../counting-sort.ts';
 import { type Calls, OPEN } from './pairing.ts';
 
 /** The track for lane number `lane` of the goroutines of a thread's process. */
@@ -10,6 +11,7 @@ export type LaneOf = (thread: ThreadIndex, lane: number) => ThreadIndex;
  * a million goroutines, so they take turns on as many lanes as are in a probed call at once.
  */
 function tracksOf(calls: Calls, laneOf: LaneOf): Int32Array {
+  if (highest(calls.goroutine) < 0) return calls.thread;
   const track = calls.thread.slice();
   const busyUntilNs = new Map<ThreadIndex, number>();
   const placed = new Map<number, { track: ThreadIndex; untilNs: number }>();
@@ -30,19 +32,17 @@ function tracksOf(calls: Calls, laneOf: LaneOf): Int32Array {
   return track;
 }
 
-export function nestCalls(calls: Calls, laneOf: LaneOf): Omit<SliceSet, 'kind' | 'names'> {
-  const track = tracksOf(calls, laneOf);
-  const { startNs, endNs, outcome } = calls;
-  const durationNs = new Float64Array(track.length);
-  const selfNs = new Float64Array(track.length);
-  const flags = new Uint8Array(track.length);
-  const depth = new Int32Array(track.length);
+type Nested = Omit<SliceSet, 'kind' | 'names'>;
+
+function place(
+  { endNs, outcome }: Calls,
+  { track, startNs, durationNs, depth, flags, values: { selfNs } }: Nested,
+): void {
   // Per track, the latest call at each depth.
   const latest: number[][] = [];
-
-  for (let call = 0; call < track.length; call++) {
+  for (let call = 0, end = track.length; call < end; call++) {
     selfNs[call] = durationNs[call] = endNs[call] - startNs[call];
-    if (outcome[call] === OPEN) flags[call] = UNFINISHED;
+    flags[call] = outcome[call] === OPEN ? UNFINISHED : 0;
     const above = (latest[track[call]] ??= []);
     while (above.length > 0 && endNs[above[above.length - 1]] < startNs[call]) above.pop();
     let level = above.length;
@@ -53,6 +53,19 @@ export function nestCalls(calls: Calls, laneOf: LaneOf): Omit<SliceSet, 'kind' |
     above[level] = call;
     depth[call] = level;
   }
+}
 
-  return { track, name: calls.function, depth, startNs, durationNs, flags, values: { selfNs } };
+export function nestCalls(calls: Calls, laneOf: LaneOf): Nested {
+  const { length } = calls.thread;
+  const nested = {
+    track: tracksOf(calls, laneOf),
+    name: calls.function,
+    depth: new Int32Array(length),
+    startNs: calls.startNs,
+    durationNs: new Float64Array(length),
+    flags: new Uint8Array(length),
+    values: { selfNs: new Float64Array(length) },
+  };
+  place(calls, nested);
+  return nested;
 }

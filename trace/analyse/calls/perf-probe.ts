@@ -3,8 +3,8 @@
  * thread's innermost open call of that function, and the calls that were open within it stay unfinished.
  */
 import type { ProbeManifest } from '../../../contract/probe-manifest.ts';
+import type { SampleBatch } from '../../read/batch.ts';
 import type { PerfEvent } from '../../read/event.ts';
-import type { Sample } from '../../read/sample.ts';
 import type { TraceBuilder } from '../builder.ts';
 import type { Recording } from '../recording.ts';
 import { addCalls } from './analyse.ts';
@@ -54,8 +54,8 @@ function matchEvents(events: PerfEvent[]): { probes: ProbeManifest; siteOf: Int3
 }
 
 export interface ProbePairs {
-  /** True for a return. An entry stays a sample too, which tells who called. */
-  takes(sample: Sample): boolean;
+  /** Takes the returns out of these rows, and gives their new end. An entry stays a sample too: it tells who called. */
+  take(batch: SampleBatch, from: number, to: number): number;
   noteLoss(): void;
   /** A plain file's times count from its first sample. */
   finish(firstNs: number): void;
@@ -68,14 +68,21 @@ export function probePairsOf(recording: Recording, builder: TraceBuilder): Probe
   /** By tid, the functions of the open calls. A call's depth stands in for its position on the stack. */
   const openCalls = new Map<number, number[]>();
 
-  function add(sample: Sample, site: number): void {
-    const { pid, timeNs, cpu } = sample;
+  function push(timeNs: number, site: number, thread: number, depth: number): void {
+    const row = hits.push(timeNs, site, thread);
+    hits.position[row] = -depth;
+  }
+
+  function add(batch: SampleBatch, row: number, site: number): void {
+    const pid = batch.pid[row];
+    const cpu = batch.cpu[row];
+    const timeNs = batch.timeNs[row];
     // Every CPU's idle task has tid 0.
-    const tid = sample.tid === 0 ? -(cpu + 1) : sample.tid;
-    const thread =
-      sample.tid === 0
-        ? builder.thread({ pid, tid, process: 'swapper', name: `swapper/${cpu}` })
-        : recording.threadOf(pid, tid);
+    const isIdle = batch.tid[row] === 0;
+    const tid = isIdle ? -(cpu + 1) : batch.tid[row];
+    const thread = isIdle
+      ? builder.thread({ pid, tid, process: 'swapper', name: `swapper/${cpu}` })
+      : recording.threadOf(pid, tid);
     let open = openCalls.get(tid);
     if (!open) openCalls.set(tid, (open = []));
     const { enters, exits } = probes.sites[site];
@@ -83,23 +90,26 @@ export function probePairsOf(recording: Recording, builder: TraceBuilder): Probe
       const depth = open.lastIndexOf(exits![0]);
       if (depth < 0) return;
       open.length = depth;
-      return hits.push(timeNs, site, thread, -depth);
+      return push(timeNs, site, thread, depth);
     }
     if (open.length === MAX_OPEN_CALLS) {
       open.length = 0;
       hits.push(timeNs, THREAD_ENDS, thread);
     }
-    hits.push(timeNs, site, thread, -open.length);
+    push(timeNs, site, thread, open.length);
     open.push(enters);
   }
 
   return {
-    takes(sample) {
-      hits.noteSample(sample);
-      const site = siteOf[sample.event.index];
-      if (site < 0) return false;
-      add(sample, site);
-      return probes.sites[site].enters === undefined;
+    take(batch, from, to) {
+      hits.noteSamples(batch, from, to);
+      let kept = from;
+      for (let row = from; row < to; row++) {
+        const site = siteOf[batch.event[row]] ?? -1;
+        if (site >= 0) add(batch, row, site);
+        if (site < 0 || probes.sites[site].enters !== undefined) batch.move(row, kept++);
+      }
+      return kept;
     },
     noteLoss: () => hits.noteLoss(),
     finish(firstNs) {

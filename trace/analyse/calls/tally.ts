@@ -14,6 +14,8 @@ class FunctionTotals {
   calls = 0;
   selfNs = 0;
   split: { onCpuNs: number; runnableNs: number; blockedNs: number } | undefined;
+  private lastCaller: FunctionTotals | undefined = undefined;
+  private lastEdge = { calls: 0, totalNs: 0 };
 
   constructor(name: SliceName, budget: ExactBudget) {
     this.name = name;
@@ -21,10 +23,13 @@ class FunctionTotals {
   }
 
   addCaller(caller: FunctionTotals, durationNs: number): void {
-    const edge = this.callers.get(caller);
-    if (edge === undefined) return void this.callers.set(caller, { calls: 1, totalNs: durationNs });
-    edge.calls++;
-    edge.totalNs += durationNs;
+    if (caller !== this.lastCaller) {
+      this.lastCaller = caller;
+      this.lastEdge = this.callers.get(caller) ?? { calls: 0, totalNs: 0 };
+      this.callers.set(caller, this.lastEdge);
+    }
+    this.lastEdge.calls++;
+    this.lastEdge.totalNs += durationNs;
   }
 
   addSplit({ onCpuNs, runnableNs, blockedNs }: SliceSet['values'], call: number): void {
@@ -46,9 +51,10 @@ class FunctionTotals {
 
 function addCalls(trace: Trace, slices: SliceSet, functions: FunctionTotals[]): void {
   const { track, name, depth, startNs, durationNs, flags } = slices;
+  const { selfNs, onCpuNs } = slices.values;
   // Per track, the latest call at each depth.
   const latest: number[][] = [];
-  for (let call = 0; call < track.length; call++) {
+  for (let call = 0, end = track.length; call < end; call++) {
     const totals = functions[name[call]];
     const isFinished = !(flags[call] & UNFINISHED);
     const above = (latest[track[call]] ??= []);
@@ -61,8 +67,8 @@ function addCalls(trace: Trace, slices: SliceSet, functions: FunctionTotals[]): 
     totals.calls++;
     if (!isFinished) continue;
     totals.latencies.add(durationNs[call]);
-    totals.selfNs += slices.values.selfNs[call];
-    if (slices.values.onCpuNs) totals.addSplit(slices.values, call);
+    totals.selfNs += selfNs[call];
+    if (onCpuNs) totals.addSplit(slices.values, call);
     if (totals.isAmongSlowest(durationNs[call])) {
       const { node, pid, tid } = trace.threads[track[call]];
       totals.addSlow({ node, pid, tid, startNs: startNs[call], durationNs: durationNs[call] });

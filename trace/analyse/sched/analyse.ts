@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import type { Throttling } from '../../../contract/recorder-manifests.ts';
 import { SCHED } from '../../../contract/recordings.ts';
 import type { ThreadSummary } from '../../../contract/waiting.ts';
-import { NO_STACK, OFF_CPU, type SliceSet, type Thread } from '../../model.ts';
+import { OFF_CPU, type SliceSet, type Thread } from '../../model.ts';
 import type { Analyser } from '../analyser.ts';
 import type { TraceBuilder } from '../builder.ts';
 import { largest, threadPlaceOf } from '../rows.ts';
@@ -53,7 +53,7 @@ class Spells {
 
   private unsampled(): number {
     const frame = this.builder.frame({ name: '[stack not sampled]', binary: '[unknown]', kind: 'user' });
-    return this.builder.stacks.child(NO_STACK, frame);
+    return this.builder.paths.intern(Int32Array.of(frame));
   }
 }
 

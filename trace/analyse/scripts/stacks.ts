@@ -1,6 +1,5 @@
 /** A map whose keys hold stacks becomes a flame graph under its name. */
 import type { MapRow, MapUse } from '../../../contract/tracers.ts';
-import { NO_STACK } from '../../model.ts';
 import { KERNEL } from '../../symbols/kernel-symbols.ts';
 import type { TraceBuilder } from '../builder.ts';
 
@@ -18,23 +17,20 @@ const functionIn = (line: string): string =>
 export function addStacks(builder: TraceBuilder, name: string, rows: MapRow[], use: MapUse): boolean {
   const counted = rows.filter(({ value, buckets }) => typeof value === 'number' && value > 0 && !buckets);
   if (use.stacks.length === 0 || use.combine !== 'sum' || counted.length === 0) return false;
-  const [thread, stack] = [new Int32Array(counted.length), new Int32Array(counted.length).fill(NO_STACK)];
+  const [thread, stack] = [new Int32Array(counted.length), new Int32Array(counted.length)];
   counted.forEach(({ key }, row) => {
     // The other keys, such as comm, take the place of the thread's name.
     const label = key.replace(STACK, '').split(',').filter(Boolean).join(', ') || name;
     thread[row] = builder.thread({ pid: 0, tid: 0, process: label, name: label });
     const parts = [...key.matchAll(STACK)].map(([, lines], index) => ({ lines, kind: use.stacks[index] }));
+    const frames: number[] = [];
     for (const kind of ['user', 'kernel'] as const) {
       const lines = parts.filter((part) => part.kind === kind).flatMap((part) => part.lines.split('\n'));
       for (const line of lines.filter(Boolean).reverse()) {
-        const frame = builder.frame({
-          name: functionIn(line),
-          binary: kind === 'kernel' ? KERNEL : '',
-          kind,
-        });
-        stack[row] = builder.stacks.child(stack[row], frame);
+        frames.push(builder.frame({ name: functionIn(line), binary: kind === 'kernel' ? KERNEL : '', kind }));
       }
     }
+    stack[row] = builder.paths.add(Int32Array.from(frames));
   });
   const count = Float64Array.from(counted, ({ value, total }) => total ?? Number(value));
   builder.samples.push({ event: name, unit: 'events', thread, stack, count, weight: count, truncated: 0 });

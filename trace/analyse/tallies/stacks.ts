@@ -1,36 +1,46 @@
 import type { HotFunction } from '../../../contract/summary.ts';
-import { NO_STACK, type SampleSet, type Trace } from '../../model.ts';
+import { NO_STACK, type SampleSet, type StackTable, type Trace } from '../../model.ts';
 import { countSamples, shownSamples } from '../shown-samples.ts';
-import { accumulate, depthFirst } from '../stack-tree.ts';
+import { accumulate } from '../stack-tree.ts';
 import type { Tally } from '../tally.ts';
 
 const HOTTEST = 50;
 
-/** For each frame, the samples that end in it and those that hold it. Recursion counts a sample once. */
+function countLeaves(
+  { stack, count }: SampleSet,
+  frame: Int32Array,
+  inStack: Float64Array,
+  self: Float64Array,
+): void {
+  for (let row = stack.length - 1; row >= 0; row--) {
+    if (stack[row] === NO_STACK) continue;
+    const samples = count === undefined ? 1 : count[row];
+    inStack[stack[row]] += samples;
+    self[frame[stack[row]]] += samples;
+  }
+}
+
+/** Recursion counts a sample once. So it keeps count of the frames above each stack, which is mostly near the last. */
+function addOutermost({ parent, frame }: StackTable, inStack: Float64Array, total: Float64Array): void {
+  const above = new Int32Array(total.length);
+  for (let stack = 0, end = parent.length; stack < end; stack++) {
+    for (let from = stack - 1, to = parent[stack]; from !== to;) {
+      const isLeaving = from > to;
+      above[frame[isLeaving ? from : to]] += isLeaving ? -1 : 1;
+      if (isLeaving) from = parent[from];
+      else to = parent[to];
+    }
+    if (above[frame[stack]]++ === 0) total[frame[stack]] += inStack[stack];
+  }
+}
+
+/** For each frame, the samples that end in it and those that hold it. */
 function countFrames({ frames, stacks }: Trace, set: SampleSet): { self: Float64Array; total: Float64Array } {
   const self = new Float64Array(frames.length);
-  const inStack = new Float64Array(stacks.parent.length);
-  for (let row = 0; row < set.stack.length; row++) {
-    const stack = set.stack[row];
-    if (stack === NO_STACK) continue;
-    const count = set.count ? set.count[row] : 1;
-    inStack[stack] += count;
-    self[stacks.frame[stack]] += count;
-  }
-  accumulate(stacks.parent, inStack);
-
   const total = new Float64Array(frames.length);
-  const { order, depth } = depthFirst(stacks.parent);
-  const path = new Int32Array(order.length);
-  const outermostDepth = new Int32Array(frames.length).fill(order.length);
-  for (let index = 0; index < order.length; index++) {
-    const stack = order[index];
-    const frame = stacks.frame[stack];
-    path[depth[stack]] = frame;
-    if (outermostDepth[frame] < depth[stack] && path[outermostDepth[frame]] === frame) continue;
-    outermostDepth[frame] = depth[stack];
-    total[frame] += inStack[stack];
-  }
+  const inStack = new Float64Array(stacks.parent.length);
+  countLeaves(set, stacks.frame, inStack, self);
+  addOutermost(stacks, accumulate(stacks.parent, inStack), total);
   return { self, total };
 }
 
