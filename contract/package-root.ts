@@ -1,6 +1,6 @@
 import { dirname, extname, join } from 'node:path';
 
-const COMPILED = extname(import.meta.filename) === '.js';
+const COMPILED = extname(import.meta.filename) !== '.ts';
 
 /** The folder of package.json, whether this runs from source or from dist/. */
 export const PACKAGE_ROOT = COMPILED ? dirname(dirname(import.meta.dirname)) : dirname(import.meta.dirname);

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { build, type Plugin } from 'esbuild';
 import { PACKAGE_ROOT } from '../contract/package-root.ts';
 import { buildViewer } from '../operator/viewer/bundle.ts';
+import { buildConvert } from './build-convert.ts';
 
 const DIST = join(PACKAGE_ROOT, 'dist');
 
@@ -36,4 +37,5 @@ await build({
   target: 'node24',
   logLevel: 'warning',
 });
+await buildConvert();
 await buildViewer();

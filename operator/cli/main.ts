@@ -2,7 +2,5 @@ import { enableCompileCache } from 'node:module';
 
 // The cache holds compiled and type-stripped modules, so it must be on before the rest is loaded.
 enableCompileCache();
-// A reader such as `head` may leave early.
-process.stdout.on('error', () => undefined);
 const { main } = await import('./program.ts');
 process.exitCode = await main(process.argv.slice(2));

@@ -1,9 +1,7 @@
-/** The command line. Each command loads its own code, so that none pays for another's libraries. */
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { Command, CommanderError, Option } from 'commander';
-import { Failure, UsageError, errnoOf, messageOf } from '../../contract/errors.ts';
-import { PACKAGE_ROOT } from '../../contract/package-root.ts';
+/** The commands. Each command loads its own code, so that none pays for another's libraries. */
+import { type Command, Option } from 'commander';
+import { runCommandLine } from './command-line.ts';
+import { addConvertCommand } from './convert-command.ts';
 
 function addHostCommands(program: Command): void {
   program
@@ -17,17 +15,7 @@ function addHostCommands(program: Command): void {
       (await import('./run.ts')).run(file, out, argv),
     );
 
-  program
-    .command('convert')
-    .description('make charts from perf.data, the output of perf script or folded stacks')
-    .argument('<FILE>', 'plain or gzipped; "-" reads standard input')
-    .requiredOption('-o, --out <DIR>', 'folder for the results')
-    .addOption(
-      new Option('--only <what>', 'write just the SVG, folded stacks and summary').choices(['flamegraph']),
-    )
-    .action(async (file: string, options: { out: string; only?: 'flamegraph' }) =>
-      (await import('./convert.ts')).convert(file, options),
-    );
+  addConvertCommand(program);
 
   program
     .command('export')
@@ -123,32 +111,12 @@ function addServices(program: Command): void {
     .action(async (hook: string) => (await import('../controller/uninstall.ts')).main(hook));
 }
 
-/** Returns the exit code: 0 when results were written, 1 when not, 2 for a wrong call or manifest. */
-export async function main(args: string[]): Promise<number> {
-  const { version } = JSON.parse(readFileSync(join(PACKAGE_ROOT, 'package.json'), 'utf8')) as {
-    version: string;
-  };
-  const program = new Command('fleetprof')
-    .description('Flame graphs and call-by-call time charts, for one host or a fleet.')
-    .version(version)
-    .showHelpAfterError('(add --help for usage)')
-    .exitOverride();
-  if (process.env.FLEETPROF_AS_PLUGIN) {
-    (await import('./kubectl/program.ts')).addPluginCommands(program);
-  } else {
-    addHostCommands(program);
-    addProbeCommands(program);
-    addServices(program);
-  }
-
-  try {
-    await program.parseAsync(args, { from: 'user' });
-    return 0;
-  } catch (error) {
-    if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
-    // Anything but a known failure or a system call's error is our bug, and its stack trace is the report.
-    if (!(error instanceof Failure) && !/^E[A-Z]+$/.test(errnoOf(error) ?? '')) throw error;
-    console.error(`fleetprof: ${messageOf(error)}`);
-    return error instanceof UsageError ? 2 : 1;
-  }
+async function addCommands(program: Command): Promise<void> {
+  if (process.env.FLEETPROF_AS_PLUGIN)
+    return (await import('./kubectl/program.ts')).addPluginCommands(program);
+  addHostCommands(program);
+  addProbeCommands(program);
+  addServices(program);
 }
+
+export const main = (args: string[]): Promise<number> => runCommandLine(addCommands, args);

@@ -6,7 +6,7 @@ import { chromium } from 'playwright-core';
 import { writeFlameGraph } from '../../trace/export/flame-graph.ts';
 import { needs, which } from '../support/needs.js';
 import { traceOf } from '../support/perf-data.js';
-import { scratch } from '../support/run.js';
+import { FLEETPROF, run, scratch } from '../support/run.js';
 
 const HOSTILE = ']]></script><script>window.hacked=1</script>&"\'\x01';
 
@@ -17,6 +17,9 @@ test('the flame graph SVG in Chromium', needs('chromium'), async (t) => {
   async function open(rows, options) {
     const file = join(scratch(), 'flamegraph.svg');
     await writeFlameGraph(traceOf(rows), file);
+    return show(file, options);
+  }
+  async function show(file, options) {
     const page = await browser.newPage({ viewport: { width: 1024, height: 600 }, ...options });
     page.on('pageerror', (error) => errors.push(error));
     await page.goto(pathToFileURL(file).href);
@@ -50,6 +53,21 @@ test('the flame graph SVG in Chromium', needs('chromium'), async (t) => {
     assert.equal(await page.evaluate(() => window.hacked), undefined);
     assert.equal(await page.locator('#boxes title', { hasText: 'window.hacked=1' }).count(), 2);
   });
+
+  await t.test(
+    'zooms and searches as `convert` writes it, whose script has been through the bundler',
+    async () => {
+      const out = scratch();
+      await run(FLEETPROF, ['convert', '-', '--only', 'flamegraph', '--out', out], {
+        input: 'app;parse 1\napp;render 3\n',
+      });
+      const { page, box, widthOf } = await show(join(out, 'flamegraph.svg'));
+      await box('render').click();
+      assert.ok(Math.abs((await widthOf('render')) - 1000) < 1);
+      await page.locator('#search').fill('parse');
+      assert.equal(await page.locator('#matched').textContent(), '25.0% matched');
+    },
+  );
 
   await t.test('is a whole picture without its script', async () => {
     const { page, widthOf } = await open(rows, { javaScriptEnabled: false });

@@ -1,0 +1,14 @@
+/** The bundle of `fleetprof convert` as a script, with the bytecode that the build left beside it. */
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Script } from 'node:vm';
+
+export const BUNDLE = 'convert.cjs';
+/** Bytecode is for one build of Node. Any other compiles the text. */
+export const BYTECODE = `convert-${process.version}-${process.platform}-${process.arch}.bytecode`;
+
+export function bundleScript(folder: string, cachedData?: Buffer): Script {
+  const filename = join(folder, BUNDLE);
+  const text = readFileSync(filename, 'utf8');
+  return new Script(`(function (require, __filename, __dirname) {${text}\n})`, { filename, cachedData });
+}
