@@ -1,6 +1,6 @@
 /**
  * Conversion beside perf and its peers: whole processes by the wall clock, with the input in the page cache. Each
- * figure is the median of 3 runs (5 of ours for the two smaller inputs; 1 where a run takes many seconds).
+ * figure is the median of 3 runs, or 1 where a run takes many seconds. Ours and `perf script` take turns for 9.
  *
  * The inputs are real recordings, made on first use. test/workloads/many-stacks.cc spends its time in 80,000 call paths
  * of C++ templates, 17 frames deep; the probe events are of test/workloads/nested-calls.cc, from `fleetprof run`.
@@ -11,8 +11,8 @@
 import assert from 'node:assert/strict';
 import { readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { FLEETPROF, readJson, scratch } from '../support/run.js';
-import { measure, printRows } from './support/measure.js';
+import { FLEETPROF, ROOT, readJson, run, scratch } from '../support/run.js';
+import { measure, measureInTurns, printRows } from './support/measure.js';
 import { peer } from './support/peers.js';
 import {
   dwarfSamples,
@@ -29,18 +29,21 @@ const shell = (script, ...args) => ['bash', '-o', 'pipefail', '-ec', script, 'ba
 const perfScript = (files) => shell('for file; do perf script -i "$file"; done', ...files);
 const verdict = (text, isMet) => console.log(`${text}: ${isMet ? 'met' : 'MISSED'}\n`);
 
-async function ours(input, flags, rounds, files = [input]) {
+async function ours(input, flags, { rounds = 3, files = [input], beside } = {}) {
   let expected = 0;
   for (const file of files) expected += await perfSampleCount(file);
   const sizeBytes = files.reduce((sum, file) => sum + statSync(file).size, 0);
-  rmSync(OUT, { recursive: true, force: true });
-  const measured = await measure([FLEETPROF, 'convert', input, '--out', OUT, ...flags], rounds);
+  const [measured, baseline] = await measureInTurns(
+    [[FLEETPROF, 'convert', input, '--out', OUT, ...flags], ...(beside ? [beside] : [])],
+    rounds,
+    () => rmSync(OUT, { recursive: true, force: true }),
+  );
   const summary = readJson(OUT, 'summary.json');
   const samples = summary.events.reduce((sum, event) => sum + event.samples, 0);
   assert.equal(samples, expected);
   if (summary.stacks) assert.equal(summary.stacks.samples, expected);
   console.log(`${samples} samples, as perf counts, in ${Math.round(sizeBytes / 1e6)} MB`);
-  return { ...measured, samples, sizeBytes, summary };
+  return { ...measured, samples, sizeBytes, summary, baseline };
 }
 
 async function samplyRow(file, rounds) {
@@ -65,10 +68,11 @@ async function infernoRow(file) {
 const PARTS = {
   async fp() {
     const file = await framePointerSamples(500_000);
+    const own = await ours(file, ONLY, { rounds: 9, beside: perfScript([file]) });
     const rows = {
-      'fleetprof, flame graph': await ours(file, ONLY, 5),
+      'fleetprof, flame graph': own,
       'fleetprof, whole result': await ours(file, []),
-      'perf script': await measure(perfScript([file])),
+      'perf script': own.baseline,
       'perf report': await measure(
         ['perf', 'report', '-i', file, '--stdio', '--no-children', '-g', 'folded'],
         1,
@@ -97,10 +101,10 @@ const PARTS = {
     const result = await probeEvents(events);
     const raw = join(result, 'raw', readdirSync(join(result, 'raw'))[0]);
     const files = readJson(raw, 'manifest.json').recordings.map(({ file }) => join(raw, file));
-    const own = await ours(result, [], 5, files);
+    const own = await ours(result, [], { rounds: 9, files, beside: perfScript(files) });
     const calls = own.summary.functions.reduce((sum, each) => sum + each.calls - each.unfinished, 0);
     assert.equal(calls, events / 2);
-    const baseline = await measure(perfScript(files));
+    const { baseline } = own;
     printRows({ 'fleetprof, whole result': own, 'perf script': baseline });
     const ratio = baseline.seconds / own.seconds;
     verdict(`${ratio.toFixed(1)} times as fast as perf script (target: 4)`, ratio >= 4);
@@ -109,7 +113,7 @@ const PARTS = {
   async scale() {
     const small = await ours(await framePointerSamples(500_000), ONLY);
     const file = await repeated(await framePointerSamples(500_000), 13);
-    const [large, whole] = [await ours(file, ONLY), await ours(file, [], 1)];
+    const [large, whole] = [await ours(file, ONLY), await ours(file, [], { rounds: 1 })];
     assert.ok(large.sizeBytes >= 1e9, `${file} is under 1 GB`);
     printRows({ 'small, flame graph': small, 'large, flame graph': large, 'large, whole result': whole });
     const [samples, time] = [large.samples / small.samples, large.seconds / small.seconds];
@@ -123,15 +127,20 @@ const PARTS = {
 
   async huge() {
     const file = await dwarfSamples(75_000, 63 * 1024);
-    const own = await ours(file, ONLY, 1);
+    const own = await ours(file, ONLY, { rounds: 1 });
     assert.ok(
       own.sizeBytes > 2 ** 32,
       `${file} is under 4 GiB, as perf lost samples: remove it and run again`,
     );
-    printRows({ 'fleetprof, flame graph': own, 'fleetprof, whole result': await ours(file, [], 1) });
+    printRows({
+      'fleetprof, flame graph': own,
+      'fleetprof, whole result': await ours(file, [], { rounds: 1 }),
+    });
   },
 };
 
+// What users have: bin/fleetprof passes over a bundle that is older than the source.
+await run(process.execPath, [join(ROOT, 'scripts/build.ts')]);
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : ['fp', 'dwarf', 'probes', 'scale']) {
   assert.ok(Object.hasOwn(PARTS, name), `${name} is none of ${Object.keys(PARTS).join(', ')}`);
   console.log(`-- ${name}`);

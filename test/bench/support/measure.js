@@ -16,13 +16,26 @@ async function once(argv) {
   return { seconds, cpuSeconds: user + system, peakMB: (peakKiB * 1024) / 1e6 };
 }
 
-/** The run of median wall time, with the highest peak of all. Its output is discarded. */
-export async function measure(argv, rounds = 3) {
-  const runs = [];
-  for (let round = 0; round < rounds; round++) runs.push(await once(argv));
-  runs.sort((a, b) => a.seconds - b.seconds);
-  return { ...runs[rounds >> 1], peakMB: Math.max(...runs.map(({ peakMB }) => peakMB)) };
+/** The run of median wall time, with the highest peak of all. */
+function middle(runs) {
+  const sorted = runs.toSorted((a, b) => a.seconds - b.seconds);
+  return { ...sorted[runs.length >> 1], peakMB: Math.max(...runs.map(({ peakMB }) => peakMB)) };
 }
+
+/**
+ * Measures commands in turns, so that a change in the machine's speed falls on all. Their output is discarded.
+ * `prepare` comes before each round.
+ */
+export async function measureInTurns(commands, rounds, prepare = () => {}) {
+  const runs = commands.map(() => []);
+  for (let round = 0; round < rounds; round++) {
+    prepare();
+    for (const [index, argv] of commands.entries()) runs[index].push(await once(argv));
+  }
+  return runs.map(middle);
+}
+
+export const measure = async (argv, rounds = 3) => (await measureInTurns([argv], rounds))[0];
 
 /** `rows` are measurements by title, ours first. */
 export function printRows(rows) {
