@@ -12,11 +12,13 @@ import type { TraceBuilder } from '../builder.ts';
 import { Interner } from '../interner.ts';
 import { entryOf } from '../rows.ts';
 import { joinCalls } from './join.ts';
-import { type Failed, GraphPairing, type Surroundings } from './pairing.ts';
+import { type Failed, GraphPairing, type KernelFunction, type Surroundings } from './pairing.ts';
 
 const MAX_CAUSES = 8;
-/** The work of our own return probes, which function_graph sees too. */
 const OUR_OWN = /kprobe|kretprobe|rethook/;
+/** On x86 and on arm64, with the preemption that may follow. */
+const INTERRUPT =
+  /^(irq_(enter|exit)_rcu|__sysvec_|__common_interrupt|(raw_|dynamic_)?irqentry_exit_cond_resched|preempt_schedule_irq|do_interrupt_handler|gic_handle_irq)/;
 
 function open(path: string): TraceDat {
   try {
@@ -73,7 +75,7 @@ export const analyseFtrace: Analyser = async ({ manifest, folder, files: [tasksF
   const data = open(join(folder, TRACER_FILES.ftrace));
   const kernel = new KernelSymbols(data.symbols);
   const names = new Interner<SliceName>();
-  const functions = new Map<number, ReturnType<Surroundings['functionAt']>>();
+  const functions = new Map<number, KernelFunction>();
   const failures = new Map<string, { root: Failed; beneath: Failed[]; calls: number }>();
 
   const pairing = new GraphPairing({
@@ -83,7 +85,7 @@ export const analyseFtrace: Analyser = async ({ manifest, folder, files: [tasksF
         const unnamed = { name: `0x${BigInt.asUintN(64, BigInt(address)).toString(16)}`, binary: KERNEL };
         const { name, binary } = kernel.find(address) ?? unnamed;
         const index = names.indexOf(name + binary, { label: name, name, binary });
-        return { index, isOurs: OUR_OWN.test(name) };
+        return { index, isOurs: OUR_OWN.test(name), isInterrupt: INTERRUPT.test(name) };
       }),
     onFailure(root, beneath) {
       entryOf(failures, `${root.function} ${root.errno}`, () => ({ root, beneath, calls: 0 })).calls++;

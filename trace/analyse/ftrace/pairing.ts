@@ -13,6 +13,7 @@ interface Frame {
   function: number;
   depth: number;
   lastCall: number;
+  isInterrupt: boolean;
 }
 
 export interface Failed {
@@ -25,6 +26,11 @@ export interface Failed {
 
 interface Task {
   open: Frame[];
+  /**
+   * The kernel lowers the depth before it writes an exit. An interrupt that comes between the two looks like the next
+   * call, and the exit follows it.
+   */
+  interrupted?: Frame;
   /** A return probe fires just before function_graph's exit or just after it. */
   closed?: Frame;
   root?: Frame;
@@ -32,8 +38,16 @@ interface Task {
   failed: Failed[];
 }
 
+export interface KernelFunction {
+  index: number;
+  /** The work of our own return probes, which function_graph sees too. */
+  isOurs: boolean;
+  /** An interrupt begins with it, beneath whatever was running. */
+  isInterrupt: boolean;
+}
+
 export interface Surroundings {
-  functionAt(address: number): { index: number; isOurs: boolean };
+  functionAt(address: number): KernelFunction;
   threadAt(tid: number, timeNs: number): ThreadIndex;
   /** An outermost call returned an error, after those beneath it. */
   onFailure(root: Failed, beneath: Failed[]): void;
@@ -57,27 +71,46 @@ export class GraphPairing {
   /** `key` tells the task. Events come in order of time. */
   add(event: GraphEvents, key: number): void {
     const task = entryOf(this.#tasks, key, (): Task => ({ open: [], failed: [] }));
-    const { index, isOurs } = this.#around.functionAt(event.address);
+    const called = this.#around.functionAt(event.address);
+    const { index } = called;
     if (event.kind === 'return') return this.#returned(task, index, event.errno);
 
     // Frames that are deeper than this event have lost their exits.
     const { open } = task;
     const firstGone = event.depth + (event.kind === 'exit' ? 1 : 0);
-    while (open.length > 0 && open.at(-1)!.depth >= firstGone) open.pop();
-    if (event.kind === 'entry') this.#enter(task, event, index, isOurs);
-    else if (open.at(-1)?.function === index && open.at(-1)?.depth === event.depth) this.#exit(task, event);
+    const isItsFrame = (frame?: Frame): boolean => frame?.function === index && frame.depth === event.depth;
+    while (open.length > 0 && open.at(-1)!.depth >= firstGone) {
+      const gone = open.pop()!;
+      if (gone.depth === event.depth && !gone.isInterrupt) task.interrupted = gone;
+    }
+    const { interrupted } = task;
+    if (interrupted && (interrupted.depth > event.depth || isItsFrame(interrupted)))
+      task.interrupted = undefined;
+    if (event.kind === 'entry') this.#enter(task, event, called);
+    else if (isItsFrame(open.at(-1))) this.#exit(task, open.pop()!, event);
+    else if (isItsFrame(interrupted)) this.#exit(task, interrupted!, event);
     // Until its exit, a call lasts as long as it is known to.
     for (const { call } of open) if (call !== NONE) this.endNs.values[call] = event.timeNs;
   }
 
-  #enter(task: Task, { tid, timeNs, depth }: GraphEvents, index: number, isOurs: boolean): void {
+  #enter(
+    task: Task,
+    { tid, timeNs, depth }: GraphEvents,
+    { index, isOurs, isInterrupt }: KernelFunction,
+  ): void {
     const caller = task.open.at(-1);
     const call = isOurs || caller?.call === NONE ? NONE : this.function.length;
-    const frame = { call, function: index, depth, lastCall: NONE };
+    const frame = {
+      call,
+      function: index,
+      depth,
+      lastCall: NONE,
+      isInterrupt: isInterrupt || caller?.isInterrupt === true,
+    };
     task.open.push(frame);
     if (call === NONE) return;
-    if (caller) caller.lastCall = index;
-    else Object.assign(task, { root: frame, failed: [] });
+    if (caller && !isInterrupt) caller.lastCall = index;
+    else if (!isInterrupt) Object.assign(task, { root: frame, failed: [] });
     this.function.push(index);
     // An exec renames its thread half way through.
     this.thread.push(caller ? this.thread.values[caller.call] : this.#around.threadAt(tid, timeNs));
@@ -87,12 +120,11 @@ export class GraphPairing {
     this.errno.push(0);
   }
 
-  #exit(task: Task, { timeNs }: GraphEvents): void {
-    const frame = task.open.pop()!;
+  #exit(task: Task, frame: Frame, { timeNs }: GraphEvents): void {
     if (frame.call === NONE) return;
     this.endNs.values[frame.call] = timeNs;
     this.outcome.values[frame.call] = RETURNED;
-    task.closed = frame;
+    if (!frame.isInterrupt) task.closed = frame;
   }
 
   #returned(task: Task, index: number, errno: number): void {
