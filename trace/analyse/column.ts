@@ -27,12 +27,6 @@ export class Column<T extends Values> {
     this.values[this.length++] = value;
   }
 
-  append(values: Values, from: number, to: number): void {
-    const at = this.length;
-    this.extend(at + to - from);
-    this.values.set(values.subarray(from, to), at);
-  }
-
   /** Adds zeros until it is at least this long. */
   extend(length: number): void {
     if (length > this.#capacity) this.#grow(length);

@@ -3,9 +3,9 @@
  * after it: V8 compiles that soonest, and never twice.
  */
 
-export function highest(values: Int32Array): number {
+export function highest(values: Int32Array, from = 0, to = values.length): number {
   let most = -1;
-  for (let row = values.length - 1; row >= 0; row--) most = values[row] > most ? values[row] : most;
+  for (let row = from; row < to; row++) most = values[row] > most ? values[row] : most;
   return most;
 }
 

@@ -69,7 +69,7 @@ export async function addSamples(
 ): Promise<Span> {
   const byName = new Map<string, EventRows>();
   const span = { firstNs: Infinity, lastNs: -Infinity };
-  function setOf(event: PerfEvent): EventRows {
+  function setNamed(event: PerfEvent): EventRows {
     let set = byName.get(event.name);
     if (!set) byName.set(event.name, (set = { event, rows: new Rows(), samples: 0, truncated: 0 }));
     return set;
@@ -80,6 +80,8 @@ export async function addSamples(
     const pairs = mayHaveCalls
       ? (await import('./calls/perf-probe.ts')).probePairsOf(recording, builder)
       : undefined;
+    const byIndex: (EventRows | undefined)[] = recording.events.map(() => undefined);
+    const setOf = (event: PerfEvent): EventRows => (byIndex[event.index] ??= setNamed(event));
     await recording.read({
       samples(batch, from, to) {
         widen(span, batch.timeNs, from, to);

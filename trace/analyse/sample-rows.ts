@@ -41,10 +41,17 @@ export class TimedRows implements SampleRows {
   }
 
   addAll(batch: TimedColumns, from: number, to: number): void {
-    this.#thread.append(batch.thread, from, to);
-    this.#stack.append(batch.stack, from, to);
-    this.#weight.append(batch.weight, from, to);
-    this.#timeNs.append(batch.timeNs, from, to);
+    const shift = this.#thread.length - from;
+    this.#thread.extend(shift + to);
+    this.#stack.extend(shift + to);
+    this.#weight.extend(shift + to);
+    this.#timeNs.extend(shift + to);
+    for (let row = from; row < to; row++) {
+      this.#thread.values[shift + row] = batch.thread[row];
+      this.#stack.values[shift + row] = batch.stack[row];
+      this.#weight.values[shift + row] = batch.weight[row];
+      this.#timeNs.values[shift + row] = batch.timeNs[row];
+    }
   }
 
   finish(): Columns {

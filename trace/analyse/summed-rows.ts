@@ -57,7 +57,7 @@ export class SummedRows implements SampleRows {
   readonly #otherSlots = new PairMap();
 
   addAll({ thread, stack, weight }: TimedColumns, from: number, to: number): void {
-    this.#first.extend(SLOT * (highest(stack.subarray(from, to)) + 2));
+    this.#first.extend(SLOT * (highest(stack, from, to) + 2));
     const slots = this.#first.values;
     prefetch(slots, stack, from, to);
     for (let row = from; row < to; row++) {

@@ -6,6 +6,8 @@ import { FIRST_CAPACITY, GROWTH, widened } from '../column.ts';
 /** In place of a site: the thread has ended or run exec, and its open calls with it. */
 export const THREAD_ENDS = -1;
 const MAX_CPUS = 8192;
+const LEAST_HIT_BYTES = 80;
+const MAX_EXPECTED_HITS = 2 ** 22;
 
 function isAscending(values: Float64Array, length: number): boolean {
   for (let row = 1; row < length; row++) if (values[row - 1] > values[row]) return false;
@@ -29,8 +31,10 @@ export class Hits {
   #isAfterLoss = false;
   #capacity: number;
 
-  constructor(expected = 0) {
-    const capacity = (this.#capacity = Math.ceil(expected) + FIRST_CAPACITY);
+  /** It sets room aside for all that so many bytes of records may hold: pages that are never written take no memory. */
+  constructor(recordBytes: number) {
+    const expected = Math.min(Math.ceil(recordBytes / LEAST_HIT_BYTES), MAX_EXPECTED_HITS);
+    const capacity = (this.#capacity = expected + FIRST_CAPACITY);
     this.timeNs = new Float64Array(capacity);
     this.site = new Int32Array(capacity);
     this.thread = new Int32Array(capacity);

@@ -9,6 +9,7 @@ import type { TraceBuilder } from '../builder.ts';
 import type { Recording } from '../recording.ts';
 import { addCalls } from './analyse.ts';
 import { Hits, THREAD_ENDS } from './hits.ts';
+import { NO_FUNCTION, sitesOf } from './sites.ts';
 
 /** With more calls open than this, returns are not being seen, and the thread starts afresh. */
 const MAX_OPEN_CALLS = 1024;
@@ -64,7 +65,8 @@ export interface ProbePairs {
 export function probePairsOf(recording: Recording, builder: TraceBuilder): ProbePairs | undefined {
   const { probes, siteOf } = matchEvents(recording.events);
   if (probes.functions.length === 0) return undefined;
-  const hits = new Hits();
+  const sites = sitesOf(probes);
+  const hits = new Hits(recording.file.header.data.sizeBytes);
   /** By tid, the functions of the open calls. A call's depth stands in for its position on the stack. */
   const openCalls = new Map<number, number[]>();
 
@@ -85,11 +87,12 @@ export function probePairsOf(recording: Recording, builder: TraceBuilder): Probe
       : recording.threadOf(pid, tid);
     let open = openCalls.get(tid);
     if (!open) openCalls.set(tid, (open = []));
-    const { enters, exits } = probes.sites[site];
-    if (enters === undefined) {
-      const depth = open.lastIndexOf(exits![0]);
+    const { enters, exits } = sites[site];
+    if (enters === NO_FUNCTION) {
+      let depth = open.length - 1;
+      while (depth >= 0 && open[depth] !== exits[0]) depth--;
       if (depth < 0) return;
-      open.length = depth;
+      while (open.length > depth) open.pop();
       return push(timeNs, site, thread, depth);
     }
     if (open.length === MAX_OPEN_CALLS) {
@@ -107,7 +110,7 @@ export function probePairsOf(recording: Recording, builder: TraceBuilder): Probe
       for (let row = from; row < to; row++) {
         const site = siteOf[batch.event[row]] ?? -1;
         if (site >= 0) add(batch, row, site);
-        if (site < 0 || probes.sites[site].enters !== undefined) batch.move(row, kept++);
+        if (site < 0 || sites[site].enters !== NO_FUNCTION) batch.move(row, kept++);
       }
       return kept;
     },

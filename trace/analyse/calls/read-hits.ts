@@ -19,9 +19,6 @@ const RETURN_PROBE_SHIFT = 8;
 const RETURN_PROBE_BYTES = 60;
 const [SP, RA, G, TO] = [4, 12, 20, 28];
 const FIELDS_BYTES = 36;
-/** With the record's header, task and time. Room is set aside for as many as could be, since unused pages are free. */
-const LEAST_HIT_BYTES = 80;
-const MAX_EXPECTED_HITS = 2 ** 24;
 
 /** The low 48 bits: exact in a double, and free of a kernel address's sign and of arm64's signatures. */
 const addressAt = (view: DataView, at: number): number =>
@@ -63,7 +60,7 @@ class HitReader {
   readonly #poppedBytes: number;
 
   constructor(recording: Recording, sites: Site[], changeover: Changeover, machine: string) {
-    this.hits = new Hits(Math.min(recording.file.header.data.sizeBytes / LEAST_HIT_BYTES, MAX_EXPECTED_HITS));
+    this.hits = new Hits(recording.file.header.data.sizeBytes);
     this.#recording = recording;
     this.#sites = sites;
     this.#changeover = changeover;
