@@ -9,12 +9,6 @@ const RECORD_BYTES = 3 * LINE_BYTES;
 /** Keeps the compiler from removing the reads. */
 const sink = new Uint8Array(1);
 
-export function prefetchRange(bytes: Uint8Array, from: number, to: number): void {
-  let seen = 0;
-  for (let at = from; at < to; at += LINE_BYTES) seen ^= bytes[at];
-  sink[0] = seen;
-}
-
 export function prefetchRecords(bytes: Uint8Array, recordAt: Int32Array, count: number): void {
   const last = bytes.length - RECORD_BYTES;
   let seen = 0;

@@ -5,6 +5,7 @@
  *   | delivered | waiting in runs | part of a record | free |
  *                                 ^ scanned          ^ filled
  */
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Malformed } from './cursor.ts';
 import type { Decoder } from './decoder.ts';
 import * as format from './format.ts';
@@ -15,24 +16,23 @@ import {
   isPlausibleRecord,
   sizeAt,
 } from './format.ts';
-import { prefetchRange } from './prefetch.ts';
 import { RunQueue } from './run-queue.ts';
 import { FileRange, type Source } from './source.ts';
 
 export interface WindowSize {
-  /** Read at a time. */
+  /** Read at a time: little enough to be in the processor's cache when it is scanned. */
   chunkBytes: number;
   /** Where rounds are longer than half of this, or absent, order is kept only within that distance. */
   maxBytes: number;
 }
 
-export const DEFAULT_WINDOW: WindowSize = { chunkBytes: 2 ** 20, maxBytes: 128 * 2 ** 20 };
+export const DEFAULT_WINDOW: WindowSize = { chunkBytes: 2 ** 18, maxBytes: 128 * 2 ** 20 };
 const MAX_RUNS = 65_536;
 /** Real records are too long for so many to fit in the window. */
 const MAX_ENTRIES = 2 ** 22;
 const RECORDS_AT_ONCE = 256;
-const PREFETCH_BYTES = 256 * RECORDS_AT_ONCE;
-const MAX_CHUNKS_AHEAD = 16;
+/** Then the process's timers and other work get theirs. */
+const CHUNKS_IN_A_TURN = 16;
 
 export class Scanner {
   /** Where the records stopped making sense. */
@@ -46,12 +46,10 @@ export class Scanner {
   #bytes!: Buffer;
   #view!: DataView;
   #scanned = 0;
-  #prefetched = 0;
   #filled = 0;
   /** What is left of a payload that follows its record. */
   #skipBytes = 0;
-  /** How many bytes another thread has put after `filled` while this one was scanning. */
-  #ahead: Promise<number> | 0 = 0;
+  #chunks = 0;
   /** Of the last record of the run being read, and of all. */
   #runNs = -Infinity;
   #latestNs = -Infinity;
@@ -79,8 +77,6 @@ export class Scanner {
     } catch (error) {
       if (!(error instanceof Malformed)) throw error;
       this.damage = { offset: this.fileOffset(this.#scanned), cause: error.message };
-    } finally {
-      await this.#ahead;
     }
     this.#queue.drain(Infinity);
   }
@@ -88,25 +84,16 @@ export class Scanner {
   async #fill(): Promise<boolean> {
     const { chunkBytes } = this.#size;
     const file = this.#file;
-    const aheadBytes = await this.#ahead;
-    if (this.#source === file && aheadBytes > 0) {
-      file.position += aheadBytes;
-      this.#filled += aheadBytes;
-    } else {
-      if (this.#filled + chunkBytes > this.#bytes.length) this.#makeRoom();
-      if (this.#source === file) {
-        const skipped = Math.min(this.#skipBytes, file.end - file.position);
-        file.position += skipped;
-        this.#skipBytes -= skipped;
-      }
-      const got = await this.#source.read(this.#bytes, this.#filled, chunkBytes);
-      this.#filled += got;
-      if (got === 0) return false;
+    if (++this.#chunks % CHUNKS_IN_A_TURN === 0) await nextTurn();
+    if (this.#filled + chunkBytes > this.#bytes.length) this.#makeRoom();
+    if (this.#source === file) {
+      const skipped = Math.min(this.#skipBytes, file.end - file.position);
+      file.position += skipped;
+      this.#skipBytes -= skipped;
     }
-    const freeBytes = Math.min(this.#bytes.length - this.#filled, MAX_CHUNKS_AHEAD * chunkBytes);
-    const readsAhead = this.#source === file && freeBytes >= chunkBytes;
-    this.#ahead = readsAhead ? file.peek(this.#bytes, this.#filled, freeBytes) : 0;
-    return true;
+    const got = await this.#source.read(this.#bytes, this.#filled, chunkBytes);
+    this.#filled += got;
+    return got > 0;
   }
 
   #scan(): 'compressed' | 'needs more' {
@@ -143,18 +130,11 @@ export class Scanner {
         queue.shift(0);
       }
       this.#runNs = -Infinity;
-      do this.#prepare();
+      do queue.reserve(RECORDS_AT_ONCE + 1);
       while (this.#extendRun() === RECORDS_AT_ONCE && queue.entries <= MAX_ENTRIES);
       queue.endRun();
       this.#latestNs = Math.max(this.#latestNs, this.#runNs);
     }
-  }
-
-  #prepare(): void {
-    this.#queue.reserve(RECORDS_AT_ONCE + 1);
-    const from = Math.max(this.#prefetched, this.#scanned);
-    this.#prefetched = Math.min(this.#scanned + PREFETCH_BYTES, this.#filled);
-    prefetchRange(this.#bytes, from, this.#prefetched);
   }
 
   /** Returns how many records it added. */

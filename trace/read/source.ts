@@ -1,4 +1,4 @@
-import { read, readSync } from 'node:fs';
+import { readSync } from 'node:fs';
 import { Malformed } from './cursor.ts';
 
 /** Larger sections are taken for damage, so that a wrong size cannot exhaust memory. */
@@ -38,13 +38,5 @@ export class FileRange implements Source {
     const bytes = Buffer.alloc(sizeBytes);
     readSync(this.fd, bytes, 0, sizeBytes, offset);
     return bytes;
-  }
-
-  /** Reads on another thread, and leaves `position` alone. An error gives 0, and is for `read` to meet again. */
-  peek(into: Buffer, at: number, sizeBytes: number): Promise<number> {
-    const wantedBytes = Math.min(sizeBytes, this.end - this.position);
-    return new Promise((resolve) => {
-      read(this.fd, into, at, wantedBytes, this.position, (error, got) => resolve(error ? 0 : got));
-    });
   }
 }
