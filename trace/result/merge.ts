@@ -9,7 +9,7 @@ import { decodeTrace } from './decode.ts';
 import { encodeTrace } from './encode.ts';
 import { MergedStacks } from './merged-stacks.ts';
 import { EMBEDDED_LIMIT_BYTES, type ViewerBundle, dataElement, offlinePage } from './page.ts';
-import { SEE_ALL, writeFiles } from './write.ts';
+import { SEE_ALL, beginResult, finishResult } from './write.ts';
 
 const COARSE = {
   code: 'MergedByThreadName',
@@ -74,6 +74,7 @@ export async function mergeResults(
   const columns = encodeTrace(trace);
   const files = [...embedded.set(COLUMNS, columns)].map(([path, bytes]) => dataElement(path, bytes));
   const page = offlinePage(viewer, { summary, notice }, files);
-  await writeFiles(folder, trace, { summary, columns, page });
+  await beginResult(folder, columns);
+  await finishResult(folder, trace, { summary, page });
   return summary;
 }

@@ -31,14 +31,17 @@ export const SEE_ALL =
 const summaryText = (summary: Summary): string => `${JSON.stringify(summary, null, 2)}\n`;
 
 /** A folder is a result once it has a summary, so that goes first and comes back last, whole. */
-export async function writeFiles(
-  folder: string,
-  trace: Trace,
-  { summary, columns, page }: { summary: Summary; columns: Uint8Array; page: Promise<string> },
-): Promise<void> {
+export async function beginResult(folder: string, columns: Uint8Array): Promise<void> {
   await mkdir(folder, { recursive: true });
   await rm(join(folder, SUMMARY), { force: true });
   await writeFile(join(folder, COLUMNS), columns);
+}
+
+export async function finishResult(
+  folder: string,
+  trace: Trace,
+  { summary, page }: { summary: Summary; page: Promise<string> },
+): Promise<void> {
   freeGarbageBeside(trace);
   await writeFlameGraph(trace, join(folder, FLAME_GRAPH));
   await writeFolded(trace, join(folder, FOLDED_STACKS));
@@ -70,6 +73,20 @@ export async function writeFigures(trace: Trace, folder: string): Promise<Summar
   return summary;
 }
 
+/** Returns the columns only if trace.html can hold them, so that large ones are freed before an overview is made. */
+async function writeColumns(
+  trace: Trace,
+  folder: string,
+  embeddedLimitBytes: number,
+): Promise<{ whole?: Uint8Array; keepOneIn: number }> {
+  freeGarbageBeside(trace);
+  const columns = encodeTrace(trace);
+  await beginResult(folder, columns);
+  if (columns.length <= embeddedLimitBytes) return { whole: columns, keepOneIn: 1 };
+  // Thinned spans lie further apart and so take more bytes each: hence the margin.
+  return { keepOneIn: Math.ceil((2 * columns.length) / embeddedLimitBytes) };
+}
+
 /** Writes the result of one node or host: all of contract/layout.ts but raw/. */
 export async function writeResult(
   trace: Trace,
@@ -77,20 +94,15 @@ export async function writeResult(
   viewer: ViewerBundle,
   embeddedLimitBytes = EMBEDDED_LIMIT_BYTES,
 ): Promise<Summary> {
+  const { whole, keepOneIn } = await writeColumns(trace, folder, embeddedLimitBytes);
   freeGarbageBeside(trace);
-  const columns = encodeTrace(trace);
-  freeGarbageBeside(trace);
-
-  const isWhole = columns.length <= embeddedLimitBytes;
-  // Thinned spans lie further apart and so take more bytes each: hence the margin.
-  const keepOneIn = Math.ceil((2 * columns.length) / embeddedLimitBytes);
-  const notice = isWhole
+  const notice = whole
     ? undefined
     : `This file holds an overview: its time chart has the longest of every ${keepOneIn} events. ${SEE_ALL}`;
   // Another thread compresses it while this one does the rest.
-  const embedded = dataElement(COLUMNS, isWhole ? columns : encodeTrace(trace, { keepOneIn }));
+  const embedded = dataElement(COLUMNS, whole ?? encodeTrace(trace, { keepOneIn }));
   const summary = summarise(trace);
   const page = offlinePage(viewer, { summary, notice }, [embedded]);
-  await writeFiles(folder, trace, { summary, columns, page });
+  await finishResult(folder, trace, { summary, page });
   return summary;
 }
