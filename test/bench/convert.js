@@ -33,6 +33,8 @@ async function ours(input, flags, { rounds = 3, files = [input], beside } = {}) 
   let expected = 0;
   for (const file of files) expected += await perfSampleCount(file);
   const sizeBytes = files.reduce((sum, file) => sum + statSync(file).size, 0);
+  // A new recording is still being written to disk, which takes a core.
+  await run('sync', files);
   const [measured, baseline] = await measureInTurns(
     [[FLEETPROF, 'convert', input, '--out', OUT, ...flags], ...(beside ? [beside] : [])],
     rounds,
