@@ -141,6 +141,28 @@ describe('a workload that waits', needs('root', 'perf', 'gcc', 'chromium'), () =
   }
 
   viewing(
+    'a change that is yet to reach the URL does not undo a navigation',
+    served('view=functions'),
+    async (page) => {
+      const timers = await page.getByRole('searchbox').evaluate((input) => {
+        const window = input.ownerDocument.defaultView;
+        const [real, due] = [window.setTimeout, []];
+        window.setTimeout = (callback) => due.push(callback);
+        input.value = 'checkout';
+        input.dispatchEvent(new Event('input', { bubbles: true }));
+        window.setTimeout = real;
+        // The URL changes at once, and its event comes after the timer.
+        window.location.hash = 'view=system';
+        for (const callback of due) callback();
+        return due.length;
+      });
+      assert.ok(timers > 0);
+      await page.locator('[data-thread="till <1>"]').waitFor();
+      assert.deepEqual(stateOf(page), { view: 'system' });
+    },
+  );
+
+  viewing(
     'the time chart has every kind of track, and a renamed thread once',
     served('view=time'),
     async (page) => {

@@ -11,6 +11,7 @@ const read = (): UrlState => Object.fromEntries(new URLSearchParams(location.has
 
 let state = read();
 let timer = 0;
+let knownHash = location.hash;
 const listeners = new Set<(state: UrlState) => void>();
 
 function publish(next: UrlState): void {
@@ -19,7 +20,10 @@ function publish(next: UrlState): void {
   for (const listener of listeners) listener(state);
 }
 
-addEventListener('hashchange', () => publish(read()));
+addEventListener('hashchange', () => {
+  knownHash = location.hash;
+  publish(read());
+});
 
 const withoutEmpty = (changes: Changes): Record<string, string> =>
   Object.fromEntries(
@@ -31,12 +35,19 @@ const withoutEmpty = (changes: Changes): Record<string, string> =>
 /** The link to a view with just this state. */
 export const linkTo = (changes: Changes): string => `#${new URLSearchParams(withoutEmpty(changes))}`;
 
+function write(how: 'replaceState' | 'pushState'): void {
+  // Back or a link has changed the URL, and its event is yet to come: that entry of the history is not this view's.
+  if (location.hash !== knownHash) return;
+  history[how](null, '', linkTo(state));
+  knownHash = location.hash;
+}
+
 /** Changes the view in place. A `step` is one that the Back button undoes. */
 export function update(changes: Changes, kind?: 'step'): void {
-  if (kind) history.replaceState(null, '', linkTo(state));
+  if (kind) write('replaceState');
   publish(withoutEmpty({ ...state, ...changes }));
-  if (kind) history.pushState(null, '', linkTo(state));
-  else timer = window.setTimeout(() => history.replaceState(null, '', linkTo(state)), SETTLE_MS);
+  if (kind) write('pushState');
+  else timer = window.setTimeout(() => write('replaceState'), SETTLE_MS);
 }
 
 export const currentState = (): UrlState => state;
